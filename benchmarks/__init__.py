@@ -1,0 +1,1 @@
+"""Speed, memory and quality measurements on real records. See docs/performance.md."""

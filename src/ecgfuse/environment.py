@@ -1,0 +1,47 @@
+"""Settings that belong to a machine and not to a study, read from environment variables."""
+
+import os
+from pathlib import Path
+
+from platformdirs import user_data_path
+
+from ecgfuse.errors import EcgfuseError
+
+
+def data_folder() -> Path:
+    """`ECGFUSE_DATA`: where the public databases live."""
+    given = os.environ.get("ECGFUSE_DATA")
+    return Path(given).expanduser().absolute() if given else user_data_path("ecgfuse")
+
+
+def offline() -> bool:
+    """`ECGFUSE_OFFLINE`: download no records and use those present."""
+    return os.environ.get("ECGFUSE_OFFLINE", "").lower() not in ("", "0", "false", "no")
+
+
+def mirror() -> str | None:
+    """`ECGFUSE_MIRROR`: an address that stands in for the publishers' servers."""
+    return os.environ.get("ECGFUSE_MIRROR") or None
+
+
+def scheduler() -> str | None:
+    """`ECGFUSE_SCHEDULER`: the address of a Dask scheduler."""
+    return os.environ.get("ECGFUSE_SCHEDULER") or None
+
+
+def workers() -> int:
+    """`ECGFUSE_WORKERS`: how many cores a stage uses. All of them by default."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _count("ECGFUSE_WORKERS", cores or 1)
+
+
+def trainers() -> int:
+    """`ECGFUSE_TRAINERS`: how many processes train one network, one per GPU if there are any."""
+    return _count("ECGFUSE_TRAINERS", 1)
+
+
+def _count(name: str, default: int) -> int:
+    given = os.environ.get(name) or str(default)
+    if not given.isdecimal() or int(given) < 1:
+        raise EcgfuseError(f"{name} is {given!r}. Set it to a whole number from 1, or unset it.")
+    return int(given)

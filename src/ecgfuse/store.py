@@ -1,0 +1,112 @@
+"""Versioned Zarr stores: sharded arrays, tables and attributes, with reproducible bytes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import zarr
+from numpy.typing import DTypeLike, NDArray
+from zarr.codecs import BloscCodec
+
+from ecgfuse.atomic import replacing
+from ecgfuse.errors import EcgfuseError
+
+STORE_VERSION = 1
+
+# Few large files, because DVC hashes each one; small enough that a worker holds one with ease.
+_SHARD_BYTES = 32 * 2**20
+_SHARD_ROWS = 256
+
+
+@contextmanager
+def create_store(target: Path, **attributes: Any) -> Iterator[Path]:
+    """Yield the absolute path of an empty store, which becomes `target` when the block ends."""
+    with replacing(target.absolute()) as draft:
+        zarr.create_group(draft, attributes={"version": STORE_VERSION, **attributes})
+        yield draft
+        # Zarr writes a shard under this suffix and renames it; a killed worker leaves one behind.
+        for leftover in draft.rglob("*.partial"):
+            leftover.unlink()
+
+
+def open_store(path: Path, mode: Literal["r", "r+"] = "r") -> zarr.Group:
+    try:
+        store = zarr.open_group(path, mode=mode)
+    except (FileNotFoundError, ValueError):
+        raise EcgfuseError(f"{path} is missing or damaged. Rebuild it with `dvc repro`.") from None
+    if store.attrs.get("version") != STORE_VERSION:
+        raise EcgfuseError(
+            f"{path} has store format {store.attrs.get('version')}, and this ecgfuse reads "
+            f"format {STORE_VERSION}. Upgrade ecgfuse."
+        )
+    return store
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    return dict(open_store(path).attrs)
+
+
+def open_array(path: Path, name: str, mode: Literal["r", "r+"] = "r") -> "zarr.Array[Any]":
+    array = open_store(path, mode)[name]
+    assert isinstance(array, zarr.Array)
+    return array
+
+
+def create_rows(path: Path, name: str, shape: Sequence[int], dtype: DTypeLike) -> "zarr.Array[Any]":
+    """Create an array with a row per segment. Any one row can be read without its neighbours."""
+    row_bytes = int(np.prod(shape[1:])) * np.dtype(dtype).itemsize
+    # Zarr's cost is per chunk, so short rows share one.
+    chunk_rows = _power_of_two(2**16 // row_bytes, _SHARD_ROWS)
+    shard_rows = _power_of_two(_SHARD_BYTES // row_bytes, _SHARD_ROWS)
+    return open_store(path, "r+").create_array(
+        name,
+        shape=tuple(shape),
+        dtype=np.dtype(dtype),
+        chunks=(chunk_rows, *shape[1:]),
+        shards=(shard_rows, *shape[1:]),
+        compressors=BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle"),
+        chunk_key_encoding={"name": "default", "separator": "."},
+    )
+
+
+def shards_of(array: "zarr.Array[Any]") -> list[slice]:
+    """The rows of each shard. Give a shard one writer: concurrent writes lose data silently."""
+    assert array.shards is not None
+    rows, step = array.shape[0], array.shards[0]
+    return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+
+
+def write_array(path: Path, name: str, values: NDArray[Any]) -> None:
+    """Write an array that is always read whole, as one file."""
+    chunks = tuple(max(size, 1) for size in values.shape)
+    dtype = str if values.dtype.kind in "OUT" else values.dtype
+    array = zarr.create_array(
+        path / name, shape=values.shape, dtype=dtype, chunks=chunks, overwrite=True
+    )
+    array[...] = values
+
+
+def read_array(path: Path, name: str) -> NDArray[Any]:
+    return np.asarray(zarr.open_array(path / name, mode="r")[...])
+
+
+def write_table(path: Path, name: str, table: pd.DataFrame) -> None:
+    """Write a table as a group with an array per column."""
+    open_store(path, "r+").create_group(name, attributes={"columns": list(table.columns)})
+    for column in table.columns:
+        write_array(path, f"{name}/{column}", table[column].to_numpy())
+
+
+def read_table(path: Path, name: str) -> pd.DataFrame:
+    names: Any = open_store(path)[name].attrs["columns"]
+    columns = {column: read_array(path, f"{name}/{column}") for column in names}
+    return pd.DataFrame(
+        {key: v.astype(object) if v.dtype.kind in "UT" else v for key, v in columns.items()}
+    )
+
+
+def _power_of_two(wanted: int, most: int) -> int:
+    return min(1 << (max(wanted, 1).bit_length() - 1), most)
