@@ -1,0 +1,32 @@
+"""Give every segment a role in every fold."""
+
+import numpy as np
+import pandas as pd
+
+from ecgfuse.errors import say, warn
+from ecgfuse.evaluation.splits import ROLES, describe_leak, leaked_patients
+from ecgfuse.evaluation.splitting import make_split
+from ecgfuse.pipeline.study import Study
+from ecgfuse.store import read_table
+from ecgfuse.tables import write_csv
+
+
+def run(study: Study) -> None:
+    options = study.params.split
+    segments = read_table(study.segments, "segments")
+    split = make_split(segments, options, study.params.seed)
+    table = {
+        "segment": np.arange(len(segments)),
+        "recording": segments["recording"],
+        "patient": segments["patient"],
+        "group": split.groups,
+        **{f"fold{fold}": roles for fold, roles in enumerate(split.roles)},
+    }
+    write_csv(study.split, pd.DataFrame(table))
+
+    how = "official" if options.by == "official" else f"by {options.by}"
+    folds = f"{len(split.roles)} folds, the first with " if len(split.roles) > 1 else ""
+    sizes = ", ".join(f"{len(split.rows(0, role)):,} {role}" for role in ROLES)
+    say(f"split: {split.groups.max() + 1:,} patients, {how}; {folds}{sizes} segments")
+    if leaked := leaked_patients(split):
+        warn(describe_leak(leaked))
