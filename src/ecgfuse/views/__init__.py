@@ -1,0 +1,81 @@
+"""The table of views, and `render`, which makes any of them from plain arrays."""
+
+import math
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import SerializeAsAny
+
+from ecgfuse.arrays import Floats
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.options import by_kind, not_one_of, parse, table_of
+from ecgfuse.views.dwt_stats import DwtStats
+from ecgfuse.views.rhythm import Rhythm
+from ecgfuse.views.samples import Signal
+from ecgfuse.views.scalogram import Binary, Grayscale, Scalogram
+from ecgfuse.views.sift import CwtSift, Sift
+from ecgfuse.views.spectrogram import Pspectrum, Spectrogram
+from ecgfuse.views.trace import MedianBeat, Trace
+from ecgfuse.views.view import View
+
+VIEWS: dict[str, type[View]] = table_of(
+    Scalogram,
+    Grayscale,
+    Binary,
+    Trace,
+    MedianBeat,
+    Spectrogram,
+    Pspectrum,
+    Sift,
+    CwtSift,
+    Signal,
+    DwtStats,
+    Rhythm,
+)
+AnyView = Annotated[SerializeAsAny[View], by_kind(VIEWS)]
+
+# Above any converter's raw counts, and low enough that no power overflows a float32.
+_LARGEST_SAMPLE = 1e12
+
+
+def render(signals: ArrayLike, rate: float, kind: str, **options: Any) -> NDArray[Any]:
+    """Make one view of each row of `signals` (n, samples), sampled at `rate` Hz.
+
+    Images are uint8 (n, height, width, channels); `signal` and the tables are float32 (n, values).
+    One signal (samples,) counts as n = 1. `options` are the view's keys in `params.yaml`.
+    """
+    if not isinstance(kind, str) or kind not in VIEWS:
+        raise EcgfuseError(f"render: {not_one_of('kind', kind, VIEWS)}.")
+    view = parse(VIEWS[kind], options, f"render {kind}")
+    if isinstance(rate, bool) or not isinstance(rate, Real) or not 1 <= float(rate) < math.inf:
+        raise EcgfuseError(f"render: rate is {rate!r}. Give the sampling rate in Hz, such as 500.")
+    return view.render(_as_rows(signals), float(rate))
+
+
+def _as_rows(signals: ArrayLike) -> Floats:
+    try:
+        rows = np.asarray(signals)
+    except (TypeError, ValueError):
+        rows = np.array(None)
+    if rows.dtype.kind not in "fiu":
+        raise EcgfuseError(
+            "render: signals is not an array of real numbers. Give rows of equal length, "
+            "shaped (n, samples)."
+        )
+    if rows.ndim not in (1, 2):
+        raise EcgfuseError(
+            f"render: signals has shape {rows.shape}. Give (n, samples), or (samples,) for one."
+        )
+    rows = np.atleast_2d(rows)
+    if rows.size:
+        # NaN fails both comparisons.
+        low, high = rows.min(axis=1).astype(float), rows.max(axis=1).astype(float)
+        usable = (low > -_LARGEST_SAMPLE) & (high < _LARGEST_SAMPLE)
+        if not usable.all():
+            raise EcgfuseError(
+                f"render: signal {usable.argmin()} has samples that are NaN, infinite or beyond "
+                f"{_LARGEST_SAMPLE:g}. Fill them in or cut them out."
+            )
+    return rows

@@ -1,0 +1,69 @@
+"""A segment's median beat, and what is left without it."""
+
+import numpy as np
+
+from ecgfuse.arrays import Floats, Indices
+
+SHORTEST_RHYTHM_S = 2.0
+
+# From the start of the P wave to the end of the T wave, around the R wave.
+_BEFORE_S, _AFTER_S = 0.3, 0.55
+_HALF_QRS_S = 0.05
+
+
+def r_waves(signal: Floats, rate_hz: float) -> Indices:
+    from ecgfuse.signal.beats import find_beats
+
+    return find_beats(signal, rate_hz)
+
+
+def median_beat(signal: Floats, peaks: Indices, before: int, after: int) -> Floats:
+    """The median (before + after,) of the windows around `peaks`; zero where none reaches."""
+    if not len(peaks):
+        return np.zeros(before + after, np.float32)
+    padded = np.pad(signal - np.median(signal), (before, after), constant_values=np.nan)
+    windows = padded[peaks[:, None] + np.arange(before + after)]
+    # Baseline wander lifts each beat differently, which would make the median hop between beats.
+    windows -= np.nan_to_num(_median_of_present(windows.T))[:, None]
+    return np.nan_to_num(_median_of_present(windows))
+
+
+def without_beats(signal: Floats, rate_hz: float) -> Floats:
+    """Subtract the median beat at each R wave and bridge what is left of each QRS complex.
+
+    With fewer than two beats there is nothing to compare, and the signal comes back as it is.
+    """
+    peaks = r_waves(signal, rate_hz)
+    if len(peaks) < 2:
+        return signal
+    before, after = round(_BEFORE_S * rate_hz), round(_AFTER_S * rate_hz)
+    beat = median_beat(signal, peaks, before, after)
+    # Close beats share the interval between them, the larger part going to the T wave. The first
+    # and last beats get the usual interval on their open sides.
+    intervals = np.diff(peaks)
+    usual = int(np.median(intervals))
+    gaps = np.concatenate([[usual], intervals, [usual]])
+    # Further out than the usual interval allows, the median beat holds its own neighbours.
+    leads = np.minimum(np.minimum(gaps[:-1], usual) * 0.35, before).astype(int)
+    tails = np.minimum(np.minimum(gaps[1:], usual) * 0.65, after).astype(int)
+    residue = np.pad(signal, (before, after))
+    for peak, lead, tail in zip(peaks + before, leads, tails, strict=True):
+        piece = beat[before - lead : before + tail]
+        if len(piece):
+            # A piece that did not end at zero would leave a step, which lights up every scale.
+            residue[peak - lead : peak + tail] -= piece - np.linspace(*piece[[0, -1]], len(piece))
+    residue = residue[before:-after]
+    # A QRS complex varies from beat to beat by more than the whole height of an atrial wave.
+    reach = round(_HALF_QRS_S * rate_hz)
+    for peak in peaks:
+        first, last = max(peak - reach, 0), min(peak + reach, len(residue) - 1)
+        residue[first : last + 1] = np.linspace(residue[first], residue[last], last + 1 - first)
+    return residue
+
+
+def _median_of_present(values: Floats) -> Floats:
+    """`np.nanmedian` along axis 0, without its warning for an empty column and many times faster."""
+    ordered = np.sort(values, axis=0)
+    present = np.count_nonzero(~np.isnan(values), axis=0)
+    columns = np.arange(values.shape[1])
+    return (ordered[(present - 1) // 2, columns] + ordered[present // 2, columns]) / 2

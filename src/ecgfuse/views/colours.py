@@ -1,0 +1,63 @@
+"""From numbers to pixel levels, and from levels to colours."""
+
+import numpy as np
+from numba import njit
+
+from ecgfuse.arrays import Floats, Images
+
+
+def _jet(steps: int) -> Images:
+    """MATLAB's jet (steps, 3): three trapezoids that ramp by 4 / steps. Matplotlib's differs."""
+    quarters = (np.arange(steps)[:, None] + 1) * 4 / steps
+    ramps = 1.5 - np.abs(quarters - np.array([3, 2, 1]))
+    return np.floor(np.clip(ramps, 0, 1) * 255 + 0.5).astype(np.uint8)
+
+
+JET = _jet(256)
+# MathWorks' ECG example looks 256 levels up in 128 colours, so the upper half is all dark red.
+MATLAB_JET = _jet(128)[np.minimum(np.arange(256), 127)]
+
+
+def to_levels(values: Floats, low: float, high: float) -> Images:
+    """Map `low`..`high` in (rows, columns) onto 0..255, clipping the rest. No range gives 0."""
+    gain = 255 / (high - low) if high - low > 1e-30 else 0
+    return _quantise(np.ascontiguousarray(values, np.float32), np.float32(low), np.float32(gain))
+
+
+def stretch(values: Floats) -> Images:
+    """Map the smallest value to level 0 and the largest to 255."""
+    return to_levels(values, float(values.min()), float(values.max()))
+
+
+@njit(cache=True, nogil=True)
+def _quantise(values: Floats, low: np.float32, gain: np.float32) -> Images:
+    levels = np.empty(values.shape, np.uint8)
+    for y in range(values.shape[0]):
+        for x in range(values.shape[1]):
+            level = (values[y, x] - low) * gain + np.float32(0.5)
+            levels[y, x] = np.int32(min(max(level, np.float32(0)), np.float32(255)))
+    return levels
+
+
+@njit(cache=True, nogil=True)
+def paint(levels: Images, palette: Images) -> Images:
+    """Look levels (rows, columns) up in a palette (256, 3)."""
+    image = np.empty((levels.shape[0], levels.shape[1], 3), np.uint8)
+    source, colours, target = levels.reshape(-1), palette.reshape(-1), image.reshape(-1)
+    for pixel in range(len(source)):
+        at = 3 * np.intp(source[pixel])
+        target[3 * pixel] = colours[at]
+        target[3 * pixel + 1] = colours[at + 1]
+        target[3 * pixel + 2] = colours[at + 2]
+    return image
+
+
+@njit(cache=True, nogil=True)
+def luminance(image: Images) -> Images:
+    """The brightness (rows, columns) of an RGB image, with the weights of ITU-R BT.601."""
+    gray = np.empty(image.shape[:2], np.uint8)
+    source, target = image.reshape(-1), gray.reshape(-1)
+    for pixel in range(len(target)):
+        red, green, blue = source[3 * pixel], source[3 * pixel + 1], source[3 * pixel + 2]
+        target[pixel] = (19595 * red + 38470 * green + 7471 * blue + 32768) >> 16
+    return gray

@@ -1,0 +1,53 @@
+"""Resizing as sparse matrices, so that several steps can be multiplied into one."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ecgfuse.arrays import Floats, Indices
+
+
+def resize(values: Floats, height: int, width: int) -> Floats:
+    """Resize float32 (rows, columns): by area along an axis that shrinks, else linearly."""
+    rows, columns = values.shape
+    if columns != width:
+        values = (resizing(columns, width) @ values.T).T
+    return resizing(rows, height) @ values
+
+
+@lru_cache(maxsize=32)
+def resizing(old: int, new: int) -> csr_array:
+    """The matrix (new, old) that resizes one axis."""
+    if new >= old:
+        return linear((np.arange(new) + 0.5) * old / new - 0.5, old)
+    # An old cell lies in one new cell, or straddles two.
+    starts = np.arange(old) * new
+    first = starts // old
+    share = np.minimum((first + 1) * old - starts, new) / old
+    cells = np.stack([first, np.minimum(first + 1, new - 1)], axis=1)
+    return _matrix(cells, np.stack([share, new / old - share], axis=1), new).T.tocsr()
+
+
+def linear(positions: Floats, points: int) -> csr_array:
+    """The matrix (positions, points) that interpolates linearly, and holds the end values."""
+    left, t = np.divmod(np.clip(positions, 0, points - 1), 1)
+    taps = np.minimum(left.astype(int)[:, None] + np.arange(2), points - 1)
+    return _matrix(taps, np.stack([1 - t, t], axis=1), points)
+
+
+def cubic(positions: Floats, points: int) -> csr_array:
+    """The matrix (positions, points) of Lagrange cubics, for values mirrored at both ends."""
+    left, t = np.divmod(positions, 1)
+    taps = points - 1 - np.abs(points - 1 - np.abs(left.astype(int)[:, None] + np.arange(-1, 3)))
+    a, b, c, d = t + 1, t, t - 1, t - 2
+    weights = np.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6], axis=1)
+    return _matrix(taps, weights, points)
+
+
+def _matrix(columns: Indices, weights: Floats, width: int) -> csr_array:
+    rows = np.repeat(np.arange(len(columns)), columns.shape[1])
+    entries = weights.ravel().astype(np.float32), (rows, columns.ravel())
+    matrix = csr_array(entries, shape=(len(columns), width))
+    matrix.eliminate_zeros()
+    return matrix

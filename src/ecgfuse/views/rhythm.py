@@ -1,0 +1,65 @@
+"""Statistics of the intervals between beats."""
+
+import math
+
+import numpy as np
+
+from ecgfuse.arrays import Floats
+from ecgfuse.views.beats import SHORTEST_RHYTHM_S, r_waves
+from ecgfuse.views.view import Shape, View
+
+
+class Rhythm(View):
+    """Sixteen statistics of the RR intervals: rate, spread and irregularity."""
+
+    kind: str = "rhythm"
+    output = "table"
+
+    def shape(self, samples: int, rate_hz: float) -> Shape:
+        self._require(samples, math.ceil(SHORTEST_RHYTHM_S * rate_hz), rate_hz)
+        return (16,)
+
+    def row(self, signal: Floats, rate_hz: float) -> Floats:
+        beats_s = r_waves(signal, rate_hz) / rate_hz
+        return np.array(list(rr_statistics(beats_s, len(signal) / rate_hz).values()))
+
+
+def rr_statistics(beats_s: Floats, length_s: float) -> dict[str, float]:
+    """Describe rising beat times. Without two beats the interval is the segment's length."""
+    rr = np.diff(beats_s) if len(beats_s) > 1 else np.array([length_s])
+    lower, median, upper = np.quantile(rr, [0.25, 0.5, 0.75])
+    steps = _changes(rr, 1)
+    # One premature beat and its pause make three large steps; one missed beat makes two.
+    calm_steps = np.sort(steps)[: max(len(steps) - 3, 1)]
+    deviations = np.abs(rr - median) / median
+    return {
+        "mean_rate_bpm": 60 / rr.mean(),
+        "median_rate_bpm": 60 / median,
+        "median_rr_s": median,
+        "shortest_rr_s": rr.min(),
+        "longest_rr_s": rr.max(),
+        "sdnn_s": rr.std(),
+        "iqr_s": upper - lower,
+        "rmssd_s": _rms(steps),
+        "median_step_s": np.median(steps),
+        # Rounded, so that a step of exactly 50 ms does not count by the luck of floating point.
+        "pnn50": np.mean(steps.round(6) > 0.05),
+        "relative_sdnn": rr.std() / rr.mean(),
+        "relative_rmssd": _rms(steps) / rr.mean(),
+        "relative_median_deviation": np.median(deviations),
+        "relative_trimmed_rmssd": _rms(calm_steps) / median,
+        # Bigeminy and trigeminy repeat after two or three beats. Fibrillation never does.
+        "relative_pattern_step": min(
+            np.median(_changes(rr, lag)) for lag in (1, 2, 3) if lag == 1 or len(rr) >= 2 * lag
+        )
+        / median,
+        "regular_share": np.mean(deviations.round(6) <= 0.05),
+    }
+
+
+def _changes(rr: Floats, lag: int) -> Floats:
+    return np.abs(rr[lag:] - rr[:-lag]) if len(rr) > lag else np.zeros(1)
+
+
+def _rms(values: Floats) -> float:
+    return math.sqrt(np.mean(values**2))

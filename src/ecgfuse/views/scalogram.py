@@ -1,0 +1,170 @@
+"""The scalogram, and the gray and binary images made from it."""
+
+import math
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from ecgfuse.arrays import Floats, Images
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.views.beats import SHORTEST_RHYTHM_S, without_beats
+from ecgfuse.views.view import ImageView
+from ecgfuse.views.wavelets import ANALYTIC, frequencies_hz
+
+
+class Scalogram(ImageView):
+    """The magnitude of a continuous wavelet transform in jet colours, high frequencies on top."""
+
+    kind: str = "scalogram"
+    channels = 3
+    wavelet: Literal["morse", "amor", "morlet", "mexican-hat"] = Field(
+        "morse",
+        description="MATLAB's analytic `morse` or `amor`, or PyWavelets' real `morlet` or "
+        "`mexican-hat`.",
+    )
+    voices: int = Field(10, ge=1, le=48, description="Scales an octave, for `morse` and `amor`.")
+    scales: int = Field(
+        64, ge=2, le=1024, description="`morlet` and `mexican-hat` use the scales from 1 to this."
+    )
+    style: Literal["default", "matlab"] = Field(
+        "default",
+        description="`matlab` is the picture of MathWorks' ECG example, in which the upper half "
+        "of the range is one colour.",
+    )
+    low_hz: float | None = Field(None, gt=0, description="Drop the scales below this frequency.")
+    high_hz: float | None = Field(None, gt=0, description="Drop the scales above this frequency.")
+    subtract_beats: bool = Field(
+        False,
+        description="Subtract the median beat at each R wave first, which leaves fibrillation "
+        "and flutter waves.",
+    )
+    max_mv: float | None = Field(
+        None,
+        gt=0,
+        description="The magnitude at the top of the colour scale; null fits each image.",
+    )
+
+    @model_validator(mode="after")
+    def _band_is_open(self) -> Self:
+        if self.low_hz and self.high_hz and self.low_hz >= self.high_hz:
+            raise ValueError(f"low_hz {self.low_hz:g} should be under high_hz {self.high_hz:g}")
+        return self
+
+    def _check(self, samples: int, rate_hz: float) -> None:
+        self._require(samples, 16, rate_hz)
+        if self.subtract_beats:
+            self._require(samples, math.ceil(SHORTEST_RHYTHM_S * rate_hz), rate_hz)
+        if len(_scales_in_band(self, samples, rate_hz)) < 2:
+            hz = frequencies_hz(self.wavelet, self._all_scales(samples), rate_hz)
+            raise EcgfuseError(
+                f"this {self.kind} view has fewer than two scales: {samples} samples at "
+                f"{rate_hz:g} Hz give {hz[-1]:.3g} to {hz[0]:.3g} Hz with the {self.wavelet} "
+                "wavelet. Widen the band between low_hz and high_hz, or use more scales."
+            )
+
+    def row_hz(self, samples: int, rate_hz: float) -> Floats:
+        scales = np.array(_scales_in_band(self, samples, rate_hz))
+        return frequencies_hz(self.wavelet, self._per_pixel_row(scales), rate_hz)
+
+    def row(self, signal: Floats, rate_hz: float) -> Images:
+        from ecgfuse.views.colours import JET, MATLAB_JET, paint
+
+        levels = self._levels(signal, rate_hz)
+        if self.style == "matlab":
+            return self._bicubic(paint(levels, MATLAB_JET))
+        return paint(levels, JET)
+
+    def _levels(self, signal: Floats, rate_hz: float) -> Images:
+        """The magnitude as 0..255: (height, width), or (scales, samples) in MATLAB's style."""
+        from ecgfuse.views import cwt
+        from ecgfuse.views.colours import to_levels
+        from ecgfuse.views.resize import resize
+
+        if self.subtract_beats:
+            signal = without_beats(signal, rate_hz)
+        scales = _scales_in_band(self, len(signal), rate_hz)
+        if self.style == "matlab":
+            values = cwt.magnitude(signal, self.wavelet, scales)
+        else:
+            values = cwt.column_magnitude(signal, self.wavelet, scales, self.width)
+            values = resize(values, self.height, self.width)
+        if self.max_mv:
+            return to_levels(values, 0, self.max_mv)
+        if self.subtract_beats:
+            # An ectopic or missed beat survives the subtraction and dwarfs the atrial waves. It
+            # is brief, so the scale ends at what four fifths of the columns stay under.
+            return to_levels(values, 0, float(np.quantile(values.max(axis=0), 0.8)))
+        return to_levels(values, float(values.min()), float(values.max()))
+
+    def _bicubic(self, image: Images) -> Images:
+        from PIL import Image
+
+        size = self.width, self.height
+        return np.asarray(Image.fromarray(image).resize(size, Image.Resampling.BICUBIC))
+
+    def _all_scales(self, samples: int) -> Floats:
+        if self.wavelet in ANALYTIC:
+            return ANALYTIC[self.wavelet].scales(samples, self.voices)
+        return np.arange(1.0, self.scales + 1)
+
+
+@lru_cache(maxsize=32)
+def _scales_in_band(view: Scalogram, samples: int, rate_hz: float) -> tuple[float, ...]:
+    scales = view._all_scales(samples)
+    hz = frequencies_hz(view.wavelet, scales, rate_hz)
+    return tuple(scales[(hz >= (view.low_hz or 0)) & (hz <= (view.high_hz or math.inf))].tolist())
+
+
+class Grayscale(Scalogram):
+    """The scalogram in one channel."""
+
+    kind: str = "grayscale"
+    channels = 1
+    source: Literal["luminance", "magnitude"] = Field(
+        "luminance",
+        description="The `luminance` of the jet colours, which is dark at both ends of the scale, "
+        "or the `magnitude` itself.",
+    )
+
+    def row(self, signal: Floats, rate_hz: float) -> Images:
+        from ecgfuse.views.colours import luminance
+
+        if self.source == "luminance":
+            return luminance(super().row(signal, rate_hz))[..., None]
+        levels = self._levels(signal, rate_hz)
+        return (self._bicubic(levels) if self.style == "matlab" else levels)[..., None]
+
+
+class Binary(Grayscale):
+    """The gray scalogram, thresholded to black and white."""
+
+    kind: str = "binary"
+    threshold: Annotated[int, Field(ge=1, le=255)] | Literal["otsu"] = Field(
+        128, description="The lowest gray level that turns white, or `otsu` to choose it per image."
+    )
+
+    @field_validator("threshold", mode="wrap")
+    @classmethod
+    def _level_or_otsu(cls, given: Any, validate: Any) -> Any:
+        try:
+            return validate(given)
+        except ValueError:
+            raise ValueError(f"{given!r} is not allowed. Allowed: 1 to 255, otsu") from None
+
+    def row(self, signal: Floats, rate_hz: float) -> Images:
+        gray = super().row(signal, rate_hz)
+        lowest = _otsu(gray) if self.threshold == "otsu" else self.threshold
+        return (gray >= lowest) * np.uint8(255)
+
+
+def _otsu(gray: Images) -> int:
+    """The lowest white level that parts the pixels best. An even image stays black."""
+    import cv2
+
+    from ecgfuse.views.opencv import one_thread
+
+    with one_thread():
+        highest_black, _ = cv2.threshold(gray, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
+    return max(int(highest_black), int(gray.min())) + 1

@@ -1,0 +1,91 @@
+"""SIFT keypoints of a Morlet scalogram, alone or beside two wavelet transforms."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ecgfuse.arrays import Floats, Images
+from ecgfuse.views.view import ImageView, Pixels
+from ecgfuse.views.wavelets import frequencies_hz
+
+_GRID_ROWS, _GRID_COLUMNS = 5, 128
+
+
+class Sift(ImageView):
+    """Where the SIFT keypoints of the Morlet transform lie."""
+
+    kind: str = "sift"
+    channels = 1
+    size: Pixels | tuple[Pixels, Pixels] = Field(
+        128, description="The image's side in pixels, or `[height, width]`."
+    )
+    scales: int = Field(64, ge=16, le=1024, description="Use the scales from 1 to this.")
+    square: bool = Field(False, description="Use the squared coefficients, not the signed ones.")
+    keypoints: Literal["grid", "circles"] = Field(
+        "grid",
+        description="Count keypoints on a 5 × 128 `grid`, or draw filled `circles` of their size.",
+    )
+
+    def _check(self, samples: int, rate_hz: float) -> None:
+        self._require(samples, 16, rate_hz)
+
+    def row_hz(self, samples: int, rate_hz: float) -> Floats | None:
+        scales = self._per_pixel_row(np.arange(1.0, self.scales + 1))
+        return frequencies_hz("morlet", scales, rate_hz)
+
+    def row(self, signal: Floats, rate_hz: float) -> Images:
+        return self._keypoint_map(self._transform(signal, "morlet"))[..., None]
+
+    def _transform(self, signal: Floats, wavelet: str) -> Floats:
+        """Coefficients (scales, columns), with no more columns than the image has."""
+        from ecgfuse.views.cwt import coefficients
+        from ecgfuse.views.resize import resize
+
+        values = coefficients(signal, wavelet, tuple(range(1, self.scales + 1)))
+        if self.square:
+            values = values**2
+        return resize(values, self.scales, self.width) if len(signal) > self.width else values
+
+    def _channel(self, values: Floats) -> Images:
+        from ecgfuse.views.colours import stretch
+        from ecgfuse.views.resize import resize
+
+        return stretch(resize(values, self.height, self.width))
+
+    def _keypoint_map(self, morlet: Floats) -> Images:
+        import cv2
+
+        from ecgfuse.views.colours import stretch
+        from ecgfuse.views.opencv import one_thread
+
+        rows, columns = morlet.shape
+        with one_thread():
+            detector = cv2.SIFT.create(contrastThreshold=0.04, edgeThreshold=10)
+            found = detector.detect(stretch(morlet), None)
+            if self.keypoints == "grid":
+                canvas = np.zeros((_GRID_ROWS, _GRID_COLUMNS), np.float32)
+                for point in found:
+                    x, y = point.pt
+                    canvas[int(y * _GRID_ROWS / rows), int(x * _GRID_COLUMNS / columns)] += 1
+            else:
+                canvas = np.zeros((rows, columns), np.float32)
+                for point in found:
+                    x, y = point.pt
+                    cv2.circle(canvas, (round(x), round(y)), round(point.size / 2), 1, cv2.FILLED)
+            return self._channel(np.asarray(cv2.GaussianBlur(canvas, (3, 3), 0), np.float32))
+
+
+class CwtSift(Sift):
+    """Three channels: the Mexican-hat transform, the Morlet transform and its SIFT keypoints."""
+
+    kind: str = "cwt-sift"
+    channels = 3
+
+    def row_hz(self, samples: int, rate_hz: float) -> None:
+        """A row is one scale, which is a different frequency for each wavelet."""
+
+    def row(self, signal: Floats, rate_hz: float) -> Images:
+        hat, morlet = self._transform(signal, "mexican-hat"), self._transform(signal, "morlet")
+        planes = self._channel(hat), self._channel(morlet), self._keypoint_map(morlet)
+        return np.stack(planes, axis=-1)
