@@ -1,0 +1,78 @@
+"""Lead names, and the arithmetic that ties the six limb leads together."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgfuse.arrays import Floats
+
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+
+FROM_I_AND_II = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
+"""Einthoven's and Goldberger's equations, as weights of leads I and II."""
+
+_KNOWN = (*TWELVE_LEADS, "V7", "V8", "V9", "V3R", "V4R", "V5R", "V6R", "VX", "VY", "VZ")
+_SPELLINGS = {name.lower(): name for name in _KNOWN} | {
+    # MIT-BIH's modified limb leads, and the French, Spanish and Italian "derivation".
+    prefix + name.lower(): name
+    for prefix in ("ml", "d")
+    for name in TWELVE_LEADS[:3]
+}
+_FILLER = re.compile(r"mdc|ecg|ekg|lead|ableitung|\((?:einthoven|goldberger)\)|[\s_:.'\"]|(?<=\w)-")
+_UNNAMED = re.compile(
+    r"(ch|chan|channel|col|column|lead|ecg|ekg|signal|value|voltage|amplitude|data)s?[ _]?\d*", re.I
+)
+
+# Filtering each lead on its own bends the equations a little; a wrong order breaks them outright.
+_MAX_LIMB_ERROR = 0.3
+
+
+def standard_name(text: str) -> str:
+    """`ii`, `MLII` and `Lead II` give `II`. A name that is not known is only trimmed."""
+    return _SPELLINGS.get(_FILLER.sub("", text.lower()), text.strip())
+
+
+def is_standard(text: str) -> bool:
+    return standard_name(text) in _KNOWN
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether `name`, like `ch1` or `ECG`, leaves open which lead it is."""
+    return _UNNAMED.fullmatch(name) is not None
+
+
+def name_leads(labels: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return a distinct standard name for each label, and warnings."""
+    names = [standard_name(label) or f"ch{n}" for n, label in enumerate(labels, 1)]
+    taken: set[str] = set()
+    warnings = []
+    # A true II keeps its name against an MLII that comes before it.
+    for row in sorted(range(len(names)), key=lambda row: labels[row].lower().startswith("ml")):
+        wanted, copy = names[row], 1
+        while names[row] in taken:
+            copy += 1
+            names[row] = f"{wanted}#{copy}"
+        taken.add(names[row])
+        if copy > 1:
+            warnings.append(
+                f"More than one lead is named {wanted}; channel {row + 1} is now {names[row]}."
+            )
+    return names, warnings
+
+
+def with_derived(names: Sequence[str]) -> tuple[str, ...]:
+    """Add the limb leads that follow from I and II, after the last limb lead present."""
+    if "I" not in names or "II" not in names:
+        return tuple(names)
+    at = 1 + max(row for row, name in enumerate(names) if name in TWELVE_LEADS[:6])
+    return (*names[:at], *(name for name in FROM_I_AND_II if name not in names), *names[at:])
+
+
+def limb_leads_agree(signals: Floats) -> bool:
+    """Whether the first rows of `signals` `(leads, samples)` behave as I, II, III, aVR, aVL, aVF."""
+    limbs = signals[:6, np.isfinite(signals[:6]).all(axis=0)].astype(np.float64)
+    if limbs.shape[1] < 2:
+        return False
+    errors = limbs[2:] - np.array(list(FROM_I_AND_II.values())) @ limbs[:2]
+    return bool(errors.std(axis=1).max() < _MAX_LIMB_ERROR * limbs.std(axis=1).mean())

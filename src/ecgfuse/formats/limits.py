@@ -1,0 +1,49 @@
+"""Sizes beyond which a file is refused before it is read. They lie well above real use."""
+
+import zipfile
+from pathlib import Path
+
+from ecgfuse.errors import EcgfuseError
+
+MAX_FILE_BYTES = 64 * 2**30
+"""Twelve 16-bit leads at 1,000 Hz for 7 days take 14.5 GB."""
+
+MAX_DOCUMENT_BYTES = 256 * 2**20
+"""For XML, workbooks and label tables, whose parsers need many times the file's size."""
+
+MAX_UNPACKED_BYTES = 4 * 2**30
+"""For whatever has to be unpacked into memory at once."""
+
+MAX_HEADER_BYTES = 2**20
+MAX_SAMPLES = 2**31
+MAX_LEADS = 512
+MAX_RATE_HZ = 100_000.0
+
+
+def check_size(name: object, size: int, limit: int, verb: str = "takes") -> None:
+    if size > limit:
+        raise EcgfuseError(
+            f"{name} {verb} {size / 2**20:,.0f} MiB, over the limit of {limit / 2**20:,.0f} MiB. "
+            "Split it, or save a long recording as EDF or WFDB."
+        )
+
+
+def check_shape(name: object, leads: int, samples: int) -> None:
+    if leads < 1 or samples < 1:
+        raise EcgfuseError(f"{name} holds no ECG samples. Export the recording again.")
+    if leads > MAX_LEADS:
+        raise EcgfuseError(
+            f"{name} has {leads:,} leads, over the limit of {MAX_LEADS}. "
+            "Save one recording per file."
+        )
+    if samples > MAX_SAMPLES:
+        raise EcgfuseError(
+            f"{name} has {samples:,} samples a lead, over the limit of {MAX_SAMPLES:,}. "
+            "Split it into shorter files."
+        )
+
+
+def check_archive(path: Path, limit: int) -> None:
+    """Python's `zipfile` stops at a member's declared size, so the declared sum is a true bound."""
+    with zipfile.ZipFile(path) as archive:
+        check_size(path, sum(item.file_size for item in archive.infolist()), limit, "unpacks to")

@@ -1,0 +1,164 @@
+"""A recording that is open for reading, with standard lead names and in millivolts."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+
+from ecgfuse.arrays import Floats
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats import units
+from ecgfuse.formats.channels import Channels, fetch_from
+from ecgfuse.formats.leads import (
+    FROM_I_AND_II,
+    TWELVE_LEADS,
+    is_unnamed,
+    limb_leads_agree,
+    name_leads,
+    standard_name,
+    with_derived,
+)
+from ecgfuse.formats.limits import MAX_RATE_HZ, check_shape
+from ecgfuse.recording import MIN_RATE_HZ, Recording
+
+_PIECE_SAMPLES = 2**18
+_PROBE_SAMPLES = 10_000
+_PROBES = 5
+
+# 257 and 256.99 Hz are the same rate, written with different care.
+_RATE_TOLERANCE = 1e-3
+
+
+class Source:
+    """`leads` includes the limb leads that can be derived, and `samples` counts one lead's."""
+
+    def __init__(self, name: str, channels: Channels, rate_hz: float | None = None) -> None:
+        check_shape(name, len(channels.labels), channels.samples)
+        self.name = name
+        self.samples = channels.samples
+        self.rate_hz = _settle_rate(name, channels, rate_hz)
+        self._fetch = channels.fetch
+        self._units_mv, unit_warnings = self._settle_units(channels)
+        names, name_warnings = self._settle_names(channels.labels)
+        self._rows = {lead: row for row, lead in enumerate(names)}
+        self.leads = with_derived(names)
+        self.warnings = tuple(dict.fromkeys([*channels.warnings, *unit_warnings, *name_warnings]))
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Source":
+        """Wrap a recording that is in memory, with the checks that a file gets."""
+        signals, leads = np.atleast_2d(recording.signals), recording.leads
+        if signals.dtype.kind not in "fiu" or signals.ndim != 2 or len(signals) != len(leads):
+            raise EcgfuseError(
+                f"{recording.name} names {len(leads)} leads but holds {signals.dtype} of shape "
+                f"{signals.shape}. Pass numbers of shape (leads, samples)."
+            )
+        channels = Channels(
+            labels=[str(lead) for lead in leads],
+            units_mv=[1.0] * len(leads),
+            samples=signals.shape[1],
+            fetch=fetch_from(signals),
+            rate_hz=None,
+            warnings=recording.warnings,
+        )
+        return cls(recording.name, channels, recording.rate_hz)
+
+    def read(self, leads: Sequence[str], start: int = 0, stop: int | None = None) -> Floats:
+        """Return float32 `(leads, samples)` in millivolts, with NaN where samples are missing.
+
+        As in a slice, a range that runs past the end is cut there.
+        """
+        recipes = [self._recipe(lead) for lead in leads]
+        rows = sorted({row for recipe in recipes for row in recipe})
+        start, stop, _ = slice(start, stop).indices(self.samples)
+        try:
+            signals = np.empty((len(leads), max(stop - start, 0)), np.float32)
+        except MemoryError:
+            raise EcgfuseError(
+                f"{self.name} does not fit in memory. Read fewer leads or a shorter range."
+            ) from None
+        for first in range(start, stop if rows else start, _PIECE_SAMPLES):
+            last = min(first + _PIECE_SAMPLES, stop)
+            piece = signals[:, first - start : last - start]
+            with np.errstate(all="ignore"):
+                raw = self._fetch(rows, first, last)
+                stored = dict(zip(rows, raw * self._units_mv[rows, None], strict=True))
+                for out, recipe in zip(piece, recipes, strict=True):
+                    out[:] = sum(weight * stored[row] for row, weight in recipe.items())
+            piece[np.isinf(piece)] = np.nan
+        return signals
+
+    def _recipe(self, lead: str) -> dict[int, float]:
+        """The weights of the stored rows that add up to `lead`."""
+        name = standard_name(lead)
+        if name in self._rows:
+            return {self._rows[name]: 1.0}
+        if name in self.leads:
+            return dict(zip((self._rows["I"], self._rows["II"]), FROM_I_AND_II[name], strict=True))
+        raise EcgfuseError(
+            f"{self.name} has no lead {name}. Choose from its leads: {', '.join(self.leads)}."
+        )
+
+    def _probe(self, rows: list[int]) -> Floats:
+        """Stretches from all over the recording, `(rows, samples)` in the file's units."""
+        count = min(_PROBES, math.ceil(self.samples / _PROBE_SAMPLES))
+        starts = [self.samples * n // count for n in range(count)]
+        with np.errstate(all="ignore"):
+            pieces = [self._fetch(rows, s, min(s + _PROBE_SAMPLES, self.samples)) for s in starts]
+            return np.concatenate(pieces, axis=1).astype(np.float32)
+
+    def _settle_units(self, channels: Channels) -> tuple[Floats, list[str]]:
+        units_mv = np.array(channels.units_mv, np.float64)
+        unstated = np.isnan(units_mv)
+        warnings: list[str] = []
+        if unstated.any():
+            rows = np.flatnonzero(unstated).tolist()
+            units_mv[unstated], warnings = units.evident_unit(self.name, self._probe(rows))
+        if not channels.calibrated and not unstated.all():
+            rows = np.flatnonzero(~unstated).tolist()
+            warnings += units.doubts(self._probe(rows) * units_mv[rows, None])
+        return units_mv, warnings
+
+    def _settle_names(self, labels: Sequence[str]) -> tuple[list[str], list[str]]:
+        names, warnings = name_leads(labels)
+        if len(names) != len(TWELVE_LEADS) or not all(map(is_unnamed, names)):
+            return names, warnings
+        if not limb_leads_agree(self._probe(list(range(6)))):
+            return names, warnings
+        return list(TWELVE_LEADS), [
+            "The twelve leads have no names: read in the standard order (I, II, III, aVR, aVL, "
+            "aVF, V1 to V6), which the limb leads bear out."
+        ]
+
+
+def _settle_rate(name: str, channels: Channels, given_hz: float | None) -> float:
+    stated_hz = channels.rate_hz
+    if given_hz is not None:
+        if not isinstance(given_hz, Real) or not 0 < given_hz < math.inf:
+            raise EcgfuseError(
+                f"{name} was given the sampling rate {given_hz!r}. Pass a positive number of hertz."
+            )
+        tolerance = max(_RATE_TOLERANCE, channels.rate_slack)
+        if stated_hz is not None and not math.isclose(given_hz, stated_hz, rel_tol=tolerance):
+            raise EcgfuseError(
+                f"{name} is sampled at {stated_hz:g} Hz, not at the {given_hz:g} Hz given. "
+                "Leave out --rate, or correct the file."
+            )
+    # A rate that is given is exact, and one from time stamps is not.
+    rate_hz = given_hz if stated_hz is None or (given_hz and channels.rate_slack) else stated_hz
+    if rate_hz is None:
+        raise EcgfuseError(
+            f"{name} does not state its sampling rate. Pass it with --rate, for example --rate 250."
+        )
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise EcgfuseError(
+            f"{name} has a sampling rate of {rate_hz:g} Hz, outside the limits of "
+            f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:,.0f} Hz. Correct the rate."
+        )
+    if rate_hz < MIN_RATE_HZ:
+        raise EcgfuseError(
+            f"{name} is sampled at {rate_hz:g} Hz, too slowly to show a QRS complex. "
+            f"Use a recording of at least {MIN_RATE_HZ:g} Hz."
+        )
+    return float(rate_hz)

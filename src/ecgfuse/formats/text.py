@@ -1,0 +1,60 @@
+"""Bytes to text, in the encodings that people's programs save."""
+
+import codecs
+import re
+
+from ecgfuse.errors import EcgfuseError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_ACCENTED_WORD = re.compile(rb"[\xc0-\xff]{3}|[\x80-\xff]{4}")
+
+
+def encoding_of(data: bytes, name: str) -> str:
+    """The encoding of a file that begins with `data`, which may end within a character."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of each digit and separator.
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4 and min(even, odd) < len(data) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if _CONTROL.search(data.rstrip(b"\0")):
+        raise EcgfuseError(f"{name} is not a text file. Save it as CSV in UTF-8.")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data)
+    except UnicodeDecodeError:
+        return _code_page(data)
+    return "utf-8"
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text in `data`, the whole of the file that messages call `name`."""
+    # The line break tells a last byte in a code page from a cut UTF-8 character.
+    encoding = encoding_of(data + b"\n", name)
+    try:
+        return data.decode(encoding).lstrip("\ufeff").rstrip("\0\x1a")
+    except UnicodeDecodeError as error:
+        raise EcgfuseError(
+            f"{name} is not valid {encoding} text at byte {error.start}. Save it as UTF-8."
+        ) from None
+
+
+def _code_page(data: bytes) -> str:
+    """Western text has lone accents, too few for a detector; other scripts have runs of them."""
+    if _ACCENTED_WORD.search(data):
+        from charset_normalizer import from_bytes
+
+        lines = b"\n".join(line for line in data.splitlines() if not line.isascii())
+        pages = ["cp1251", "cp1252", "cp1253", "gb18030", "cp932", "cp949", "big5"]
+        if match := from_bytes(lines, cp_isolation=pages).best():
+            return match.encoding
+    # These five bytes are unused in Windows-1252, and letters on old Macs.
+    return "mac_roman" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
