@@ -1,0 +1,69 @@
+"""The difference between two experiments that scored the same units."""
+
+from typing import Any
+
+import pandas as pd
+
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.evaluation.bootstrap import differences
+from ecgfuse.evaluation.metrics import Outcomes, rounded, score
+from ecgfuse.evaluation.predictions import classes_of
+
+_SEGMENT = ["recording", "lead", "start_s"]
+_SEED = 0
+
+
+def compare_predictions(a: pd.DataFrame, b: pd.DataFrame, names: tuple[str, str]) -> dict[str, Any]:
+    """Each score of `a` and `b`, and `b` minus `a` with its paired 95% interval."""
+    classes = sorted(classes_of(a))
+    if classes != sorted(classes_of(b)):
+        raise EcgfuseError(
+            f"{names[0]} has the classes {', '.join(classes)} and {names[1]} has "
+            f"{', '.join(sorted(classes_of(b)))}. Compare experiments on the same task."
+        )
+    a, b = _paired(a, b, names)
+    scores = score(a, classes), score(b, classes)
+    (bounds,) = differences(Outcomes.of(b, classes), [Outcomes.of(a, classes)], _SEED, auc=True)
+    return {
+        "a": names[0],
+        "b": names[1],
+        "units": len(a),
+        "patients": scores[1]["patients"],
+        "scores": {
+            key: {
+                "a": scores[0][key],
+                "b": scores[1][key],
+                **rounded({"difference": scores[1][key] - scores[0][key], **interval}),
+            }
+            for key, interval in bounds.items()
+        },
+    }
+
+
+def _paired(
+    a: pd.DataFrame, b: pd.DataFrame, names: tuple[str, str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Both tables in one order. Folds may differ, and so may the leads of whole recordings."""
+    keys = ["recording"] if a["recording"].is_unique and b["recording"].is_unique else _SEGMENT
+    for name, table in zip(names, (a, b), strict=True):
+        if not set(keys) <= set(table) or table.duplicated(keys).any():
+            raise EcgfuseError(
+                f"the rows of {name} cannot be paired: segments need distinct values of "
+                f"{', '.join(_SEGMENT)}. Compare tables that `dvc repro` wrote."
+            )
+    ours, theirs = (set(table[keys].itertuples(index=False, name=None)) for table in (a, b))
+    if ours != theirs:
+        unit = "recordings" if len(keys) == 1 else "segments"
+        raise EcgfuseError(
+            f"{names[0]} and {names[1]} did not score the same {unit}: {len(ours):,} and "
+            f"{len(theirs):,}, with {len(ours & theirs):,} in common. Run both with the same "
+            "dataset, segment, split, seed and evaluate.unit."
+        )
+    a, b = (table.sort_values(keys, ignore_index=True) for table in (a, b))
+    relabelled = a["recording"][a["label"] != b["label"]]
+    if len(relabelled):
+        raise EcgfuseError(
+            f"{names[0]} and {names[1]} give recording {relabelled.iloc[0]} different labels. "
+            "Run both on the same labels."
+        )
+    return a, b

@@ -1,0 +1,26 @@
+"""Fill a template. Pages extend `base.html` and draw with the macros of `pieces.html`."""
+
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ecgfuse.report import wording
+
+
+def render_page(template: str, **context: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("ecgfuse.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        percent=wording.percent,
+        decimal=wording.decimal,
+        points=wording.points,
+        counted=wording.counted,
+        thousands="{:,}".format,
+    )
+    return environment.get_template(template).render(context)
