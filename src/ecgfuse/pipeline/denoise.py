@@ -1,0 +1,38 @@
+"""Stage: resample and clean every trace."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from ecgfuse.errors import say
+from ecgfuse.parallel import map_shards
+from ecgfuse.pipeline.study import Study
+from ecgfuse.pipeline.traces import read_block, write_block
+from ecgfuse.signal.denoise import DenoiseOptions
+from ecgfuse.store import create_store, read_attributes, read_table, write_table
+
+
+def run(study: Study) -> None:
+    options, source = study.params.denoise, study.recordings
+    traces = read_table(source, "traces")
+    places = traces[["rate_hz", "block", "start", "length"]]
+    blocks = [rows for _, rows in places.groupby("block")]
+    with create_store(study.denoised, **read_attributes(source)) as draft:
+        work = partial(_denoise_block, options, source, draft)
+        # The kernels release the GIL, and SciPy and Numba are slow to import in a new process.
+        moved = pd.concat(map_shards(work, blocks, "Denoising", threads=True))
+        traces = traces.assign(rate_hz=options.rate_hz, start=moved.start, length=moved.length)
+        write_table(draft, "traces", traces)
+        for name in ("beats", "excluded"):
+            write_table(draft, name, read_table(source, name))
+    steps = ", ".join(step.kind for step in options.steps) or "resampling only"
+    say(f"Denoised {len(traces):,} leads at {options.rate_hz:g} Hz ({steps}).")
+
+
+def _denoise_block(
+    options: DenoiseOptions, source: Path, target: Path, rows: pd.DataFrame
+) -> pd.DataFrame:
+    leads = zip(read_block(source, rows), rows["rate_hz"], strict=True)
+    clean = [options.apply(lead, rate_hz) for lead, rate_hz in leads]
+    return write_block(target, int(rows["block"].iloc[0]), clean).set_axis(rows.index)

@@ -1,0 +1,1 @@
+"""Resampling, denoising, beats, segments and signal quality, one lead at a time."""

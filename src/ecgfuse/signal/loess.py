@@ -1,0 +1,91 @@
+"""Robust LOESS (Cleveland 1979) on a regular grid, where its weighted sums are convolutions."""
+
+import numpy as np
+from numba import njit
+from scipy import fft
+
+from ecgfuse.arrays import Floats
+
+# Where an artefact has every sample of a window rejected, this floor leaves the plain fit
+# instead of a singular system.
+_LEAST_TRUST = 1e-7
+_EXACT_FIT_MV = 1e-9
+
+
+def loess(lead: Floats, half: int, degree: int, iterations: int) -> Floats:
+    """The fit to `(samples,)` of a polynomial of degree 1 or 2 around each sample.
+
+    It spans the `2 * half + 1` nearest samples, with tricube weights. Each of the `iterations`
+    refits with bisquare weights on the residuals, so that QRS complexes do not lift the curve.
+    """
+    samples = len(lead)
+    half = min(half, (samples - 1) // 2)
+    if half <= degree:
+        return lead
+    level = lead.mean()
+    centred = lead - level
+    # Only windows that lie inside the lead are kept, so the convolution may wrap around.
+    size = fft.next_fast_len(samples, real=True)
+    u = np.linspace(1, -1, 2 * half + 1)
+    kernels = fft.rfft((1 - np.abs(u) ** 3) ** 3 * u ** np.arange(2 * degree + 1)[:, None], size)
+
+    def fit_with(trust: Floats) -> Floats:
+        weighted = trust * centred
+        moments = fft.irfft(kernels * fft.rfft(trust, size), size)
+        targets = fft.irfft(kernels[: degree + 1] * fft.rfft(weighted, size), size)
+        inner = slice(2 * half, samples)
+        first, last = (
+            _edge_sums(trust[end].copy(), weighted[end].copy())
+            for end in (slice(2 * half + 1), slice(-1, -2 * half - 2, -1))
+        )
+        return np.concatenate(
+            [
+                _intercept(first[:5], first[5:], degree),
+                _intercept(moments[:, inner], targets[:, inner], degree),
+                _intercept(last[:5], last[5:], degree)[::-1],
+            ]
+        )
+
+    fit = fit_with(np.ones(samples))
+    for _ in range(iterations):
+        residuals = np.abs(centred - fit)
+        cutoff = 6 * np.median(residuals)
+        if cutoff < _EXACT_FIT_MV:
+            break
+        fit = fit_with(np.maximum((1 - np.minimum(residuals / cutoff, 1) ** 2) ** 2, _LEAST_TRUST))
+    return fit + level
+
+
+def _intercept(m: Floats, t: Floats, degree: int) -> Floats:
+    """Cramer's rule on the normal equations: `m[k]` sums `w u^k`, and `t[k]` sums `w u^k y`."""
+    if degree == 1:
+        return (m[2] * t[0] - m[1] * t[1]) / (m[2] * m[0] - m[1] * m[1])
+    a, b, c = m[2] * m[4] - m[3] * m[3], m[2] * m[3] - m[1] * m[4], m[1] * m[3] - m[2] * m[2]
+    return (a * t[0] + b * t[1] + c * t[2]) / (a * m[0] + b * m[1] + c * m[2])
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _edge_sums(trust: Floats, weighted: Floats) -> Floats:
+    """Five moments and three targets, `(8, half)`, for the samples that share the first window."""
+    span = len(trust)
+    sums = np.empty((8, span // 2))
+    for i in range(span // 2):
+        per_radius = 1.0 / (span - 1 - i)
+        m0 = m1 = m2 = m3 = m4 = t0 = t1 = t2 = 0.0
+        for j in range(span):
+            u = (j - i) * per_radius
+            square = u * u
+            near = 1.0 - square * abs(u)
+            tricube = near * near * near
+            w, wy = tricube * trust[j], tricube * weighted[j]
+            m0 += w
+            m1 += w * u
+            m2 += w * square
+            m3 += w * square * u
+            m4 += w * square * square
+            t0 += wy
+            t1 += wy * u
+            t2 += wy * square
+        for row, total in enumerate((m0, m1, m2, m3, m4, t0, t1, t2)):
+            sums[row, i] = total
+    return sums

@@ -1,0 +1,87 @@
+"""Non-local means: each sample becomes the mean of those whose surroundings look like its own."""
+
+import numpy as np
+from numba import njit
+
+from ecgfuse.arrays import Floats
+
+_MAD_TO_SIGMA = 1.4826
+_NO_NOISE_MV = 1e-7
+# Weights stop falling at exp(-24) = 4e-11, far below what a million of them could add up to.
+_FARTHEST = 24.0
+
+
+def non_local_means(lead: Floats, half_patch: int, search: int, strength: float) -> Floats:
+    """Denoise `(samples,)`, comparing every pair of samples at most `search` apart.
+
+    A pair weighs `exp(-SSD / (2 * patch * (strength * sigma) ** 2))`, where SSD sums the squared
+    differences of their patches of `2 * half_patch + 1` samples. Patches mirror at the ends.
+    """
+    sigma = noise_sigma(lead) if len(lead) > 2 else 0.0
+    if sigma < _NO_NOISE_MV:
+        return lead
+    patch = 2 * half_patch + 1
+    level = lead.mean()
+    centred = lead - level
+    scaled = np.pad(centred, half_patch, "reflect") / (np.sqrt(2 * patch) * strength * sigma)
+    return _weighted_means(centred.astype(np.float32), scaled, min(search, len(lead) - 1)) + level
+
+
+def noise_sigma(lead: Floats) -> float:
+    """The deviation of white noise, from second differences, in which the waves hardly show."""
+    residuals = np.diff(lead, 2) / np.sqrt(6)
+    return float(_MAD_TO_SIGMA * np.median(np.abs(residuals - np.median(residuals))))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _weighted_means(values: Floats, scaled: Floats, search: int) -> Floats:
+    """Visit each pair once. The inner loops run over lags, which lets them use SIMD."""
+    samples = len(values)
+    patch = len(scaled) - samples + 1
+    # Distances are running sums. In float32, what a QRS complex leaves behind would swamp them.
+    distances = np.zeros(search)
+    for k in range(patch - 1):
+        for lag in range(search):
+            distances[lag] += (scaled[k] - scaled[k + lag + 1]) ** 2
+    exponents = np.empty(search, np.float32)
+    sums, totals = values.copy(), np.ones(samples, np.float32)
+    for i in range(samples - 1):
+        lags = min(search, samples - 1 - i)
+        enters, entering = scaled[i + patch - 1], scaled[i + patch :]
+        leaves, leaving = scaled[i], scaled[i + 1 :]
+        for lag in range(lags):
+            distance = distances[lag] + (enters - entering[lag]) ** 2
+            exponents[lag] = distance
+            distances[lag] = distance - (leaves - leaving[lag]) ** 2
+        own, later, later_sums, later_totals = (
+            values[i],
+            values[i + 1 :],
+            sums[i + 1 :],
+            totals[i + 1 :],
+        )
+        own_sum = own_total = np.float32(0)
+        for lag in range(lags):
+            weight = _decay(exponents[lag])
+            own_sum += weight * later[lag]
+            own_total += weight
+            later_sums[lag] += weight * own
+            later_totals[lag] += weight
+        sums[i] += own_sum
+        totals[i] += own_total
+    return sums.astype(np.float64) / totals
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def _decay(x: np.float32) -> np.float32:
+    """`exp(-x)` within 3e-6, as a Taylor series of `exp(-x / 32)` squared five times.
+
+    A call to the C library's `exp` would keep the loop from being vectorised.
+    """
+    f = np.float32
+    u = (x if x < f(_FARTHEST) else f(_FARTHEST)) * f(-1 / 32)
+    y = f(1) + u * (f(1) + u * (f(1 / 2) + u * (f(1 / 6) + u * f(1 / 24))))
+    y *= y
+    y *= y
+    y *= y
+    y *= y
+    return y * y

@@ -1,0 +1,108 @@
+"""The `segment` parameters: how a denoised lead is cut into windows or beats."""
+
+from abc import abstractmethod
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, SerializeAsAny, field_validator
+
+from ecgfuse.arrays import Floats, Indices
+from ecgfuse.options import Options, by_kind, not_one_of, table_of
+from ecgfuse.signal.beats import DEFAULT, DETECTORS, find_beats
+
+FLAT_MV = 0.005
+"""A segment with a smaller range is flat: this is one step of a common 200-per-mV recorder."""
+
+
+class Segmenter(Options):
+    kind: str
+    limit: int | None = Field(
+        None,
+        ge=1,
+        description="Segments to keep per lead: the first windows, or beats spread evenly.",
+    )
+    zscore: bool = Field(True, description="Give each segment mean 0 and deviation 1.")
+
+    @abstractmethod
+    def samples(self, rate_hz: float) -> int:
+        """The length of one segment."""
+
+    @abstractmethod
+    def candidates(self, lead: Floats, rate_hz: float) -> Indices:
+        """Where segments would start, before any is found unusable."""
+
+    def usable(self, lead: Floats, starts: Indices, rate_hz: float) -> Indices:
+        """Which of `starts` begin a segment that lies inside `lead`, is whole and is not flat."""
+        samples = self.samples(rate_hz)
+        inside = np.flatnonzero((starts >= 0) & (starts + samples <= len(lead)))
+        if len(inside) == 0:
+            return inside
+        # `reduceat` reduces between neighbouring bounds, so every other result is a segment's.
+        bounds = (starts[inside, None] + np.array([0, samples])).ravel()
+        padded = np.append(lead, lead[-1])
+        with np.errstate(invalid="ignore"):
+            ranges = (np.maximum.reduceat(padded, bounds) - np.minimum.reduceat(padded, bounds))[
+                ::2
+            ]
+        return inside[np.isfinite(ranges) & (ranges >= FLAT_MV)]
+
+    def take(self, lead: Floats, starts: Indices, rate_hz: float) -> Floats:
+        """The segments at usable `starts`, float32 `(len(starts), samples)`."""
+        segments = lead[starts[:, None] + np.arange(self.samples(rate_hz))].astype(np.float64)
+        if self.zscore:
+            segments -= segments.mean(axis=1, keepdims=True)
+            segments /= segments.std(axis=1, keepdims=True)
+        return segments.astype(np.float32)
+
+    def cut(self, lead: Floats, rate_hz: float) -> tuple[Indices, Floats]:
+        """Every usable segment of `(samples,)` and its start. `limit` does not apply."""
+        starts = self.candidates(lead, rate_hz)
+        starts = starts[self.usable(lead, starts, rate_hz)]
+        return starts, self.take(lead, starts, rate_hz)
+
+
+class Windows(Segmenter):
+    """Windows of one length, from the start of the recording."""
+
+    kind: str = "window"
+    length_s: float = Field(10.0, ge=0.5, le=600, description="The length of a window.")
+    step_s: float | None = Field(
+        None, ge=0.05, description="From one window's start to the next; null is `length_s`."
+    )
+
+    def samples(self, rate_hz: float) -> int:
+        return round(self.length_s * rate_hz)
+
+    def candidates(self, lead: Floats, rate_hz: float) -> Indices:
+        step = max(round((self.step_s or self.length_s) * rate_hz), 1)
+        return np.arange(0, len(lead) - self.samples(rate_hz) + 1, step)
+
+
+class Beats(Segmenter):
+    """One segment around each R wave."""
+
+    kind: str = "beats"
+    detector: str = Field(DEFAULT, description=f"The beat finder: {', '.join(DETECTORS)}.")
+    before_ms: float = Field(240.0, ge=50, le=5000, description="Kept before the R wave.")
+    after_ms: float = Field(400.0, ge=50, le=5000, description="Kept from the R wave on.")
+
+    @field_validator("detector")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name not in DETECTORS:
+            raise ValueError(not_one_of("detector", name, DETECTORS))
+        return name
+
+    def samples(self, rate_hz: float) -> int:
+        return self.before(rate_hz) + round(self.after_ms * rate_hz / 1000)
+
+    def before(self, rate_hz: float) -> int:
+        """The R wave's place in a segment."""
+        return round(self.before_ms * rate_hz / 1000)
+
+    def candidates(self, lead: Floats, rate_hz: float) -> Indices:
+        return find_beats(lead, rate_hz, self.detector) - self.before(rate_hz)
+
+
+SEGMENTERS = table_of(Windows, Beats)
+AnySegmenter = Annotated[SerializeAsAny[Segmenter], by_kind(SEGMENTERS)]
