@@ -62,7 +62,7 @@ def without_beats(signal: Floats, rate_hz: float) -> Floats:
 
 
 def _median_of_present(values: Floats) -> Floats:
-    """`np.nanmedian` along axis 0, without its warning for an empty column and many times faster."""
+    """`np.nanmedian` along axis 0, but faster, and silent about an empty column."""
     ordered = np.sort(values, axis=0)
     present = np.count_nonzero(~np.isnan(values), axis=0)
     columns = np.arange(values.shape[1])

@@ -43,12 +43,16 @@ def _quantise(values: Floats, low: np.float32, gain: np.float32) -> Images:
 def paint(levels: Images, palette: Images) -> Images:
     """Look levels (rows, columns) up in a palette (256, 3)."""
     image = np.empty((levels.shape[0], levels.shape[1], 3), np.uint8)
-    source, colours, target = levels.reshape(-1), palette.reshape(-1), image.reshape(-1)
+    # One look-up a pixel instead of three.
+    packed = np.empty(256, np.uint32)
+    for level in range(256):
+        packed[level] = palette[level, 0] + 256 * palette[level, 1] + 65536 * palette[level, 2]
+    source, target = levels.reshape(-1), image.reshape(-1)
     for pixel in range(len(source)):
-        at = 3 * np.intp(source[pixel])
-        target[3 * pixel] = colours[at]
-        target[3 * pixel + 1] = colours[at + 1]
-        target[3 * pixel + 2] = colours[at + 2]
+        colour = packed[source[pixel]]
+        target[3 * pixel] = colour & 255
+        target[3 * pixel + 1] = (colour >> 8) & 255
+        target[3 * pixel + 2] = colour >> 16
     return image
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.sparse import csr_array
@@ -20,7 +21,9 @@ from ecgfuse.views.wavelets import ANALYTIC, REAL
 Scales = tuple[float, ...]
 
 # A filter's band ends where it falls to this share of its peak.
-_BAND_EDGE = 1e-3
+_BAND_EDGE = 3e-3
+# Scales go through the FFT in groups that fill the processor's vectors.
+_LANES = 8
 
 
 def magnitude(signal: Floats, wavelet: str, scales: Scales) -> Floats:
@@ -45,11 +48,12 @@ def column_magnitude(signal: Floats, wavelet: str, scales: Scales, width: int) -
     if wavelet in REAL:
         return (resizing(len(signal), width) @ magnitude(signal, wavelet, scales).T).T
     spectrum = _spectrum(signal)
-    result = np.empty((len(scales), width), np.float32)
-    for grid in _grids(wavelet, scales, len(signal), width):
-        bands = spectrum[grid.bins] * grid.filters
-        result[grid.rows] = (grid.to_columns @ np.abs(fft.rfft(bands, grid.length)).T).T
-    return result
+    grids = _grids(wavelet, scales, len(signal), width)
+    result = np.empty((len(grids), _LANES, width), np.float32)
+    for grid, rows in zip(grids, result, strict=True):
+        bands = _cut_bands(spectrum, grid.first_bins, grid.filters, grid.length)
+        _to_columns(np.abs(fft.rfft(bands, axis=0)), grid.first_taps, grid.taps, rows)
+    return result.reshape(-1, width)[: len(scales)]
 
 
 def coefficients(signal: Floats, wavelet: str, scales: Scales) -> Floats:
@@ -74,42 +78,77 @@ def _filters(wavelet: str, scales: Scales, samples: int) -> Floats:
 
 @dataclass(frozen=True)
 class _Grid:
-    """The scales that share one FFT length, and so one time grid."""
+    """Neighbouring scales that share an FFT length, and so a time grid.
 
-    rows: Indices
+    Scale i takes `filters[i]` times the spectrum from `first_bins[i]` on. Column j is `taps[j]`
+    times the magnitudes from `first_taps[j]` on.
+    """
+
     length: int
-    bins: Indices
+    first_bins: Indices
     filters: Floats
-    to_columns: csr_array
+    first_taps: Indices
+    taps: Floats
 
 
 @lru_cache(maxsize=8)
 def _grids(wavelet: str, scales: Scales, samples: int, width: int) -> list[_Grid]:
-    by_length: dict[int, list[tuple[int, Indices, Floats]]] = {}
-    for row, scale in enumerate(scales):
-        response = _filter(wavelet, scale, samples)
-        band = np.flatnonzero(response >= _BAND_EDGE * response.max())
-        length = _fft_length(len(band), width)
-        by_length.setdefault(length, []).append((row, band, response[band] / (2 * samples)))
     grids = []
-    for length, members in by_length.items():
-        bins = np.zeros((len(members), length), np.intp)
-        filters = np.zeros(bins.shape, np.float32)
-        # Moving a band down to bin 0 changes the phase, not the magnitude.
-        for index, (_, band, weights) in enumerate(members):
-            bins[index, : len(band)] = band
-            filters[index, : len(band)] = weights
-        steps = length // 2
+    for start in range(0, len(scales), _LANES):
+        filters = np.zeros((_LANES, samples))
+        for lane, scale in enumerate(scales[start : start + _LANES]):
+            filters[lane] = _filter(wavelet, scale, samples) / (2 * samples)
+        filters[filters < _BAND_EDGE * filters.max(axis=1, keepdims=True)] = 0
+        first_bins, bands = _as_bands(csr_array(filters))
+        steps = _grid_steps(bands.shape[1], width)
         to_samples = cubic((np.arange(samples) + 0.5) * steps / samples, steps + 1)
-        rows = np.array([row for row, _, _ in members])
-        grids.append(_Grid(rows, length, bins, filters, resizing(samples, width) @ to_samples))
+        columns = _as_bands(resizing(samples, width) @ to_samples)
+        grids.append(_Grid(2 * steps, first_bins, bands, *columns))
     return grids
 
 
-def _fft_length(bins: int, width: int) -> int:
-    """A power of two that holds the band, and oversamples it unless a column averages enough."""
-    wanted = max(bins, min(3 * bins, 4 * width), 128)
-    return 1 << (wanted - 1).bit_length()
+def _grid_steps(bins: int, width: int) -> int:
+    """Half an FFT that holds the band, oversampled unless a column averages several steps."""
+    wanted = max(bins, min(3 * bins, 4 * width), 64)
+    return fft.next_fast_len((wanted + 1) // 2, real=True)
+
+
+def _as_bands(matrix: csr_array) -> tuple[Indices, Floats]:
+    """For each row a first column, and from there a run, equally long for all, of its entries."""
+    rows, columns = matrix.nonzero()
+    first = np.full(matrix.shape[0], matrix.shape[1])
+    np.minimum.at(first, rows, columns)
+    length = (columns - first[rows]).max() + 1
+    first = np.minimum(first, matrix.shape[1] - length)
+    runs = np.zeros((len(first), length), np.float32)
+    runs[rows, columns - first[rows]] = matrix[rows, columns]
+    return first, runs
+
+
+@njit(cache=True, nogil=True)
+def _cut_bands(spectrum: Floats, first_bins: Indices, filters: Floats, length: int) -> Floats:
+    """Each band (length, lanes), moved down to bin 0. That changes phase, not magnitude."""
+    bands = np.zeros(length * _LANES, np.float32)
+    for lane in range(_LANES):
+        source, weights, target = spectrum[first_bins[lane] :], filters[lane], bands[lane:]
+        for k in range(len(weights)):
+            target[k * _LANES] = source[k] * weights[k]
+    return bands.reshape(length, _LANES)
+
+
+@njit(cache=True, nogil=True)
+def _to_columns(magnitudes: Floats, first_taps: Indices, taps: Floats, rows: Floats) -> None:
+    """Fill `rows` (lanes, width) from `magnitudes` (steps + 1, lanes)."""
+    flat, total = magnitudes.reshape(-1), np.empty(_LANES, np.float32)
+    for column in range(len(taps)):
+        source = flat[first_taps[column] * _LANES :]
+        total[:] = 0
+        for tap in range(taps.shape[1]):
+            weight = taps[column, tap]
+            for lane in range(_LANES):
+                total[lane] += weight * source[tap * _LANES + lane]
+        for lane in range(_LANES):
+            rows[lane, column] = total[lane]
 
 
 @lru_cache(maxsize=4)

@@ -161,10 +161,9 @@ class Binary(Grayscale):
 
 def _otsu(gray: Images) -> int:
     """The lowest white level that parts the pixels best. An even image stays black."""
-    import cv2
-
-    from ecgfuse.views.opencv import one_thread
-
-    with one_thread():
-        highest_black, _ = cv2.threshold(gray, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
-    return max(int(highest_black), int(gray.min())) + 1
+    counts = np.bincount(gray.ravel(), minlength=256).astype(float)
+    black, black_sum = np.cumsum(counts), np.cumsum(counts * np.arange(256))
+    white = black[-1] - black
+    # Proportional to the variance between the two classes, and zero where one is empty.
+    between = (black_sum[-1] * black - black_sum * black[-1]) ** 2 / np.maximum(black * white, 1)
+    return max(int(between.argmax()), int(gray.min())) + 1

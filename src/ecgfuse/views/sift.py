@@ -54,26 +54,27 @@ class Sift(ImageView):
         return stretch(resize(values, self.height, self.width))
 
     def _keypoint_map(self, morlet: Floats) -> Images:
-        import cv2
-
         from ecgfuse.views.colours import stretch
-        from ecgfuse.views.opencv import one_thread
+        from ecgfuse.views.keypoints import find_keypoints
 
         rows, columns = morlet.shape
-        with one_thread():
-            detector = cv2.SIFT.create(contrastThreshold=0.04, edgeThreshold=10)
-            found = detector.detect(stretch(morlet), None)
-            if self.keypoints == "grid":
-                canvas = np.zeros((_GRID_ROWS, _GRID_COLUMNS), np.float32)
-                for point in found:
-                    x, y = point.pt
-                    canvas[int(y * _GRID_ROWS / rows), int(x * _GRID_COLUMNS / columns)] += 1
-            else:
-                canvas = np.zeros((rows, columns), np.float32)
-                for point in found:
-                    x, y = point.pt
-                    cv2.circle(canvas, (round(x), round(y)), round(point.size / 2), 1, cv2.FILLED)
-            return self._channel(np.asarray(cv2.GaussianBlur(canvas, (3, 3), 0), np.float32))
+        x, y, diameter = find_keypoints(stretch(morlet)).T
+        if self.keypoints == "grid":
+            canvas = np.zeros((_GRID_ROWS, _GRID_COLUMNS), np.float32)
+            cells = y * _GRID_ROWS / rows, x * _GRID_COLUMNS / columns
+            np.add.at(canvas, (cells[0].astype(int), cells[1].astype(int)), 1)
+        else:
+            canvas = np.zeros((rows, columns), np.float32)
+            down, across = np.ogrid[:rows, :columns]
+            for row, column, radius in zip(y, x, diameter / 2, strict=True):
+                canvas[(down - row) ** 2 + (across - column) ** 2 <= radius**2] = 1
+        return self._channel(_smooth(_smooth(canvas).T).T)
+
+
+def _smooth(values: Floats) -> Floats:
+    """A three-point Gaussian blur down the rows, mirrored at the ends."""
+    mirrored = np.concatenate([values[1:2], values, values[-2:-1]])
+    return (mirrored[:-2] + 2 * values + mirrored[2:]) / 4
 
 
 class CwtSift(Sift):
