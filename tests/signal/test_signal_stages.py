@@ -10,14 +10,14 @@ from ecgfuse.pipeline import denoise, segment
 from ecgfuse.pipeline.study import Study
 from ecgfuse.pipeline.traces import read_block, write_block
 from ecgfuse.signal.denoise import Butterworth, DenoiseOptions
-from ecgfuse.signal.segment import Beats, Windows
+from ecgfuse.signal.segment import Beats, Window
 from ecgfuse.store import create_store, open_array, read_attributes, read_table, write_table
 
 DENOISE = DenoiseOptions(rate_hz=100, steps=(Butterworth(low_hz=0.5, high_hz=40),))
 
 
 def ecg(seconds=10, bpm=60):
-    return heartbeats(250, seconds, bpm)[0]
+    return heartbeats(250, seconds, bpm)[0].astype(np.float32)
 
 
 def cut(folder, recordings, segmenter, marks=()):
@@ -45,7 +45,7 @@ def cut(folder, recordings, segmenter, marks=()):
 
 def test_stored_segments_are_what_the_library_cuts(tmp_path):
     recordings = {f"r{k}": [ecg(20, 50 + 9 * k), -ecg(20, 50 + 9 * k)] for k in range(5)}
-    windows = Windows(length_s=2, step_s=0.25)
+    windows = Window(length_s=2, step_s=0.25)
     study, table = cut(tmp_path, recordings, windows)
     clean = [DENOISE.apply(lead, 250) for leads in recordings.values() for lead in leads]
     starts, rows = zip(*(windows.cut(lead, 100) for lead in clean), strict=True)
@@ -67,7 +67,7 @@ def test_leads_without_segments_are_listed(tmp_path, capsys):
         "noisy": [np.random.default_rng(0).normal(size=2500)],
         "short": [ecg(4)],
     }
-    study, table = cut(tmp_path, recordings, Windows())
+    study, table = cut(tmp_path, recordings, Window())
     assert table.recording.tolist() == ["half", "noisy"]
     assert (study.metrics / "excluded.csv").read_text().splitlines() == [
         "recording,reason",
@@ -85,7 +85,7 @@ def test_leads_without_segments_are_listed(tmp_path, capsys):
 def test_a_gap_in_one_lead_does_not_put_the_leads_out_of_step(tmp_path):
     gapped = ecg(20)
     gapped[100:400] = np.nan
-    _, table = cut(tmp_path, {"a": [ecg(20), gapped]}, Windows(length_s=5, limit=2))
+    _, table = cut(tmp_path, {"a": [ecg(20), gapped]}, Window(length_s=5, limit=2))
     assert list(zip(table.lead, table.start_s, strict=True)) == [("I", 0), ("I", 5), ("II", 5)]
 
 
@@ -101,12 +101,12 @@ def test_the_publishers_marks_give_positions_and_labels(tmp_path):
     np.testing.assert_allclose(table.start_s, [1.76, 3.01])
     assert read_table(study.segments, "excluded").reason[1] == "lead I has no labelled beats to cut"
     with pytest.raises(EcgfuseError, match=r"Set segment\.kind to beats"):
-        cut(tmp_path, {"a": [ecg()]}, Windows(), marks)
+        cut(tmp_path, {"a": [ecg()]}, Window(), marks)
 
 
 def test_no_segments_at_all_is_an_error_with_the_cause(tmp_path):
     with pytest.raises(EcgfuseError, match="a: lead I is too short"):
-        cut(tmp_path, {"a": [ecg(3)]}, Windows())
+        cut(tmp_path, {"a": [ecg(3)]}, Window())
 
 
 def test_bytes_do_not_depend_on_the_workers(tmp_path, monkeypatch):

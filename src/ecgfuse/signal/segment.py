@@ -61,7 +61,7 @@ class Segmenter(Options):
         return starts, self.take(lead, starts, rate_hz)
 
 
-class Windows(Segmenter):
+class Window(Segmenter):
     """Windows of one length, from the start of the recording."""
 
     kind: str = "window"
@@ -104,5 +104,5 @@ class Beats(Segmenter):
         return find_beats(lead, rate_hz, self.detector) - self.before(rate_hz)
 
 
-SEGMENTERS = table_of(Windows, Beats)
+SEGMENTERS = table_of(Window, Beats)
 AnySegmenter = Annotated[SerializeAsAny[Segmenter], by_kind(SEGMENTERS)]
