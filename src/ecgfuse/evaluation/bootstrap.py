@@ -34,11 +34,13 @@ def intervals(predictions: pd.DataFrame, classes: Sequence[str], seed: int) -> d
     found["per_class"] = {}
     for i, name in enumerate(classes):
         own = found["per_class"][name] = _percentiles({k: v[:, i] for k, v in by_class.items()})
-        for key, among in (
-            ("sensitivity", outcomes.truth == i),
-            ("specificity", outcomes.truth != i),
-        ):
-            if key in own:
+        counted = {
+            "sensitivity": outcomes.truth == i,
+            "specificity": outcomes.truth != i,
+            "precision": outcomes.predicted == i,
+        }
+        for key, among in counted.items():
+            if among.any():
                 own[key] = _widen(own[key], len(np.unique(outcomes.patients[among])))
     return found
 
