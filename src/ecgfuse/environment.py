@@ -32,16 +32,7 @@ def scheduler() -> str | None:
 def workers() -> int:
     """`ECGFUSE_WORKERS`: how many cores a stage uses. All of them by default."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _count("ECGFUSE_WORKERS", cores or 1)
-
-
-def trainers() -> int:
-    """`ECGFUSE_TRAINERS`: how many processes train one network, one per GPU if there are any."""
-    return _count("ECGFUSE_TRAINERS", 1)
-
-
-def _count(name: str, default: int) -> int:
-    given = os.environ.get(name) or str(default)
+    given = os.environ.get("ECGFUSE_WORKERS") or str(cores or 1)
     if not given.isdecimal() or int(given) < 1:
-        raise EcgfuseError(f"{name} is {given!r}. Set it to a whole number from 1, or unset it.")
+        raise EcgfuseError(f"ECGFUSE_WORKERS is {given!r}. Set it to a whole number from 1.")
     return int(given)

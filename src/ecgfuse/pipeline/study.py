@@ -48,6 +48,10 @@ class Study:
         return self.data / "split.csv"
 
     @property
+    def rhythm(self) -> Path:
+        return self.data / "rhythm.zarr"
+
+    @property
     def baselines(self) -> Path:
         return self.data / "baselines.zarr"
 
@@ -62,6 +66,10 @@ class Study:
     @property
     def model(self) -> Path:
         return self.folder / "models" / "model"
+
+    def locate(self, given: str) -> Path:
+        """Where a path in the parameters points."""
+        return self.home / Path(given).expanduser()
 
     def view(self, name: str) -> Path:
         return self.data / "views" / f"{name}.zarr"

@@ -1,0 +1,63 @@
+# A one-dimensional ResNet on all Chapman records.
+version: 1
+seed: 0
+
+dataset:
+  name: chapman
+  task: rhythm4
+  path: null
+  leads: [II]
+  limit: null
+  classes: null
+
+denoise:
+  rate_hz: 250
+  steps:
+    - {kind: butterworth, low_hz: 0.5, high_hz: 40, order: 4}
+
+segment:
+  kind: window
+  length_s: 10
+  zscore: true
+
+split:
+  by: patient
+  folds: 1
+  test: 0.2
+  validation: 0.2
+
+views:
+  signal:
+    kind: signal
+
+encoders:
+  default:
+    kind: resnet1d
+    channels: [32, 64, 128, 128]
+
+training:
+  epochs: 100
+  batch_size: 128
+  optimizer: adam
+  learning_rate: 0.001
+  patience: 10
+
+fusion:
+  kind: concat
+  alpha: 0.5
+  leads: shared
+
+head:
+  kind: dense
+
+calibration:
+  method: temperature
+  error_rate: 0.02
+
+evaluate:
+  unit: recording
+
+analyses:
+  noise: false
+  explain: false
+  embedding: false

@@ -1,0 +1,75 @@
+# Transfer learning (Jalalzadeh et al. 2025): a scalogram through ResNet-18.
+# The paper's exercise tests are private. PTB-XL's normal, MI and LBBB records are a stand-in.
+# The paper's split: dvc exp run -S split.by=recording
+# Our choices: the wavelet levels, the epochs, the rate's decay and the size of the augmentation.
+# Only training rows are undersampled.
+version: 1
+seed: 0
+
+dataset:
+  name: ptbxl
+  task: normal-mi-lbbb
+  path: null
+  leads: [II]
+  limit: null
+  classes: null
+
+denoise:
+  rate_hz: 100
+  steps:
+    - {kind: wavelet, wavelet: sym10, levels: 4}
+
+segment:
+  kind: window
+  length_s: 10
+  zscore: true
+
+split:
+  by: patient
+  folds: 1
+  test: 0.2
+  validation: 0.2
+
+views:
+  image:
+    kind: scalogram
+    size: 224
+
+encoders:
+  default:
+    kind: timm
+    model: resnet18.a1_in1k
+    weights: pretrained
+    stage: -1
+    pooling: global
+
+training:
+  epochs: 30
+  batch_size: 10
+  optimizer: sgd
+  learning_rate: 0.0001
+  rate_decay: 0.95
+  patience: 5
+  resample: undersample
+  rotation_deg: 5
+  rescale: 0.1
+
+fusion:
+  kind: concat
+  alpha: 0.5
+  leads: shared
+
+head:
+  kind: dense
+
+calibration:
+  method: temperature
+  error_rate: 0.02
+
+evaluate:
+  unit: recording
+
+analyses:
+  noise: false
+  explain: false
+  embedding: false

@@ -1,0 +1,1 @@
+"""Slow looks at a saved model: noise, explanations, embeddings and export."""

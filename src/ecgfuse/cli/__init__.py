@@ -1,0 +1,31 @@
+"""The `ecgfuse` command. Each command imports what it needs when it runs."""
+
+import typer
+
+from ecgfuse.cli import compare, datasets, predict, studies, sweep
+from ecgfuse.errors import exit_on_error
+
+app = typer.Typer(
+    help="ECG recordings as images, fused CNN features and patient-wise evaluation. "
+    "Research software, not a medical device.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for command in (
+    studies.init,
+    studies.use,
+    studies.recipes,
+    datasets.datasets,
+    predict.predict,
+    sweep.sweep,
+    compare.compare,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    with exit_on_error():
+        app()

@@ -1,0 +1,103 @@
+"""Commands that make a study and choose its recipe."""
+
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgfuse.atomic import write_bytes
+from ecgfuse.cli.tools import run_tool
+from ecgfuse.errors import EcgfuseError, say
+
+_IGNORED = (
+    "/data/",
+    "/models/",
+    "/logs/",
+    "/checkpoints/",
+    "/dvc_plots/",
+    "/.venv/",
+    "__pycache__/",
+)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    recipe: Annotated[str, typer.Option(help="See `ecgfuse recipes`.")] = "demo",
+) -> None:
+    """Make a study: git, DVC and a first commit, ready for `dvc repro`."""
+    params = _recipe(recipe)
+    existed = folder.exists()
+    if existed and (not folder.is_dir() or any(folder.iterdir())):
+        raise EcgfuseError(f"{folder} exists and is not an empty folder. Choose another name.")
+    try:
+        _fill(folder, params)
+    except BaseException:
+        for made in list(folder.iterdir()) if existed else [folder]:
+            shutil.rmtree(made) if made.is_dir() else made.unlink(missing_ok=True)
+        raise
+    say(f"Made a study from the recipe {recipe}. Next: cd {folder} && dvc repro")
+
+
+def use(name: Annotated[str, typer.Argument(help="See `ecgfuse recipes`.")]) -> None:
+    """Replace this study's params.yaml with a recipe."""
+    recipe, params = _recipe(name), Path("params.yaml")
+    if not Path("dvc.yaml").is_file():
+        raise EcgfuseError(
+            f"{Path.cwd()} is not a study: it has no dvc.yaml. Make one with `ecgfuse init`."
+        )
+    published = [each.read_bytes() for each in _recipes().values()]
+    if params.is_file() and params.read_bytes() not in published:
+        names = (Path(f"params.yaml.{k}.bak") for k in range(1, sys.maxsize))
+        backup = next(each for each in names if not each.exists())
+        write_bytes(backup, params.read_bytes())
+        say(f"Your edited params.yaml is kept as {backup}.")
+    write_bytes(params, recipe.read_bytes())
+    say(f"params.yaml is now the recipe {name}. Next: dvc repro")
+
+
+def recipes() -> None:
+    """List the recipes."""
+    found = _recipes()
+    for name, file in found.items():
+        summary = file.read_text("utf-8").splitlines()[0].removeprefix("# ")
+        print(f"{name:{max(map(len, found))}}  {summary}")
+
+
+def _template() -> Path:
+    """The wheel carries a copy of the pipeline. In a checkout it lies at the root."""
+    package = Path(__file__).parents[1]
+    return package / "template" if (package / "template").is_dir() else package.parents[1]
+
+
+def _recipes() -> dict[str, Path]:
+    return dict(sorted((file.stem, file) for file in (_template() / "recipes").glob("*.yaml")))
+
+
+def _recipe(name: str) -> Path:
+    from ecgfuse.options import not_one_of
+
+    if name not in _recipes():
+        raise EcgfuseError(f"{not_one_of('recipe', name, _recipes())}.")
+    return _recipes()[name]
+
+
+def _fill(folder: Path, recipe: Path) -> None:
+    (folder / "stages").mkdir(parents=True)
+    for script in filter(Path.is_file, (_template() / "stages").iterdir()):
+        shutil.copyfile(script, folder / "stages" / script.name)
+    shutil.copyfile(_template() / "dvc.yaml", folder / "dvc.yaml")
+    shutil.copyfile(recipe, folder / "params.yaml")
+    (folder / ".gitignore").write_text("\n".join(_IGNORED) + "\n")
+    run_tool("git", "init", "--quiet", folder=folder)
+    # DVC commits each experiment, so without an identity `dvc exp run` would fail too.
+    for key, value in (("user.name", "ecgfuse"), ("user.email", "ecgfuse@localhost")):
+        if not run_tool("git", "config", "--default", "", "--get", key, folder=folder).strip():
+            run_tool("git", "config", key, value, folder=folder)
+            say(f"git has no {key}, so this study uses {value}. Change it with `git config`.")
+    run_tool("dvc", "init", "--quiet", folder=folder)
+    run_tool("dvc", "config", "core.analytics", "false", folder=folder)
+    run_tool("dvc", "config", "core.check_update", "false", folder=folder)
+    run_tool("git", "add", "--all", folder=folder)
+    run_tool("git", "commit", "--quiet", "-m", f"Start a study from {recipe.stem}", folder=folder)

@@ -1,0 +1,1 @@
+"""Encoders, fusion, heads, training and the saved model."""

@@ -1,0 +1,53 @@
+"""Heads that compare a row with stored training rows."""
+
+import numpy as np
+from pydantic import Field
+
+from ecgfuse.arrays import Floats, Indices
+from ecgfuse.models.heads.head import Arrays, Head, softmax, squared_distances
+
+
+class Svm(Head):
+    """Support vector machines with an RBF kernel, one class against the rest."""
+
+    kind: str = "svm"
+    c: float = Field(3.0, gt=0, description="The cost of a margin violation.")
+    gamma: float = Field(
+        1.0, gt=0, description="The kernel's sharpness, in units of 1 / (features × variance)."
+    )
+
+    def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
+        from sklearn.svm import SVC
+
+        gamma = self.gamma / (x.shape[1] * (float(x.var()) or 1.0))
+        # One matrix product beats libsvm's own kernel by far, while the result fits in memory.
+        small = len(x) <= 8000
+        inputs = np.exp(-gamma * squared_distances(x, x)) if small else x
+        classes = int(y.max()) + 1
+        dual, bias = np.zeros((len(x), classes)), np.zeros(classes)
+        for k in range(classes):
+            model = SVC(C=self.c, kernel="precomputed" if small else "rbf", gamma=gamma)
+            model.fit(inputs, y == k, weights)
+            dual[model.support_, k], bias[k] = model.dual_coef_[0], model.intercept_[0]
+        used = dual.any(axis=1)
+        return {"points": x[used], "dual": dual[used], "bias": bias, "gamma": np.array([gamma])}
+
+    def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
+        kernel = np.exp(-fitted["gamma"] * squared_distances(x, fitted["points"]))
+        # Margins are not log odds; the calibration's temperature sets their scale.
+        return softmax(2 * (kernel @ fitted["dual"] + fitted["bias"]))
+
+
+class Knn(Head):
+    """The vote of the nearest training rows."""
+
+    kind: str = "knn"
+    k: int = Field(5, ge=1, description="The number of neighbours.")
+
+    def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
+        return {"points": x, "votes": np.eye(y.max() + 1)[y] * weights[:, None]}
+
+    def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
+        order = np.argsort(squared_distances(x, fitted["points"]), axis=1, kind="stable")
+        votes = fitted["votes"][order[:, : self.k]].sum(axis=1)
+        return np.asarray(votes / votes.sum(axis=1, keepdims=True))

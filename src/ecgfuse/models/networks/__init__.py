@@ -1,0 +1,1 @@
+"""The PyTorch modules behind the encoders. Importing any of them loads torch."""

@@ -1,0 +1,1 @@
+"""End-to-end training of the branches with their fusion."""

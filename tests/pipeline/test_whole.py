@@ -1,0 +1,150 @@
+"""Whole studies on simulated recordings, run in this process."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from studies import RHYTHM, TINY, TRAINED, digests, metrics, run_study, study_of
+
+from ecgfuse.evaluation.splits import read_split
+from ecgfuse.models.encoders import ENCODERS
+from ecgfuse.models.engine import Engine
+from ecgfuse.models.heads import HEADS
+from ecgfuse.pipeline import encoders, features, render, train, whole
+from ecgfuse.pipeline.cohort import Cohort
+from ecgfuse.pipeline.probabilities import held_out
+from ecgfuse.store import open_array, read_table, write_array
+from ecgfuse.views import VIEWS
+
+SMALL_ENCODERS = {
+    "timm": {"weights": "random", "stage": 1},
+    "googlenet": {"weights": "random", "stage": 0},
+    "blendnet": {"channels": [4]},
+    "lstm": {"width": 8, "patch": 100},
+    "transformer": {"width": 8, "patch": 100},
+    "resnet1d": {"channels": [4]},
+}
+VIEW_FOR = {"image": "trace", "signal": "signal", "table": "rhythm"}
+
+
+def view(kind):
+    return {"kind": kind} | ({"size": 16} if VIEWS[kind].output == "image" else {})
+
+
+def encoder(kind):
+    return {"kind": kind} | SMALL_ENCODERS.get(kind, {})
+
+
+def alone(view_kind, encoder_kind):
+    return {
+        "views": {"v": view(view_kind)},
+        "encoders": {"v": encoder(encoder_kind)},
+        "fusion.kind": "concat",
+    }
+
+
+def every_part():
+    for kind, each in VIEWS.items():
+        yield f"view-{kind}", alone(kind, "timm" if each.output == "image" else "identity")
+    for kind, each in ENCODERS.items():
+        trained = {"training.epochs": 1, "head.kind": "dense"}
+        yield f"encoder-{kind}", alone(VIEW_FOR[each.takes[0]], kind) | trained
+    for kind in HEADS:
+        yield f"head-{kind}", TRAINED | {"head.kind": kind}
+    for kind in ("blend", "concat", "vote", "stack"):
+        yield f"frozen-{kind}", {"fusion.kind": kind}
+        head = "logistic" if kind == "stack" else "dense"
+        yield f"trained-{kind}", TRAINED | {"fusion.kind": kind, "head.kind": head}
+    for mode in ("shared", "separate", "joint"):
+        yield f"frozen-{mode}", {"fusion.leads": mode}
+        head = "knn" if mode == "joint" else "dense"
+        yield f"trained-{mode}", TRAINED | {"fusion.leads": mode, "head.kind": head}
+    yield "alpha-search", {"fusion.alpha": "search", "head.grid": {"c": [0.01, 1]}}
+    yield "alpha-search-trained", TRAINED | {"fusion.alpha": "search", "training.epochs": 1}
+    yield "alpha-learn", TRAINED | {"fusion.alpha": "learn", "split.folds": 3}
+
+
+TWO_LEADS = TINY | {"dataset.leads": ["II", "V1"], "dataset.limit": 40}
+
+
+@pytest.fixture(scope="module")
+def segmented(tmp_path_factory):
+    study = study_of(tmp_path_factory.mktemp("segmented"), TWO_LEADS)
+    whole.prepare(study)
+    return study.folder
+
+
+@pytest.mark.parametrize("changes", [pytest.param(c, id=name) for name, c in every_part()])
+def test_every_part_trains_and_its_saved_model_repeats_the_pipeline(changes, segmented, tmp_path):
+    shutil.copytree(segmented, tmp_path, dirs_exist_ok=True)
+    study = study_of(tmp_path, TWO_LEADS | changes)
+    for name in study.params.views:
+        render.run(study, name)
+    whole.fit(study)
+    engine, cohort = Engine(study.model), Cohort.read(study.segments)
+    signals = open_array(study.segments, "signals")[:]
+    for fold, rows, expected, _ in held_out(study):
+        found = engine.probabilities(signals[rows], cohort.lead[rows], cohort.window[rows], [fold])
+        np.testing.assert_allclose(expected.sum(axis=1), 1)
+        np.testing.assert_allclose(found[0], expected, atol=1e-3)
+    assert not list(tmp_path.glob("checkpoints/*"))
+
+
+def relabel(study, labels):
+    write_array(study.segments, "segments/label", np.asarray(labels, object))
+
+
+def test_shuffled_labels_give_chance(tmp_path):
+    changes = TINY | {"dataset.limit": 240, "split.folds": 3, "encoders.default.stage": 2}
+    study = run_study(tmp_path, changes)
+    assert metrics(tmp_path)["balanced_accuracy"] > 0.5
+    relabel(study, np.random.default_rng(0).permutation(read_table(study.segments, "segments").label))
+    whole.fit(study)
+    whole.score(study)
+    # Chance is 0.25, with a standard error of 0.03.
+    assert metrics(tmp_path)["balanced_accuracy"] == pytest.approx(0.25, abs=0.09)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        TINY | {"fusion.alpha": "search", "head.grid": {"c": [0.01, 1]}},
+        TINY | {"fusion.kind": "stack"},
+        TRAINED | {"training.resample": "undersample", "training.patience": 1},
+    ],
+    ids=["search", "stack", "trained"],
+)
+def test_test_rows_steer_nothing(changes, tmp_path):
+    study = run_study(tmp_path, changes)
+    before = digests(tmp_path, "models"), metrics(tmp_path, "validation")
+    rows = read_split(study.split).rows(0, "test")
+    labels = read_table(study.segments, "segments")["label"].to_numpy().copy()
+    labels[rows] = "SR"
+    relabel(study, labels)
+    for name in study.params.views:
+        open_array(study.view(name), "values", "r+").oindex[rows] = 255
+    encoders.run(study)
+    for name in study.params.views:
+        features.run(study, name)
+    train.run(study)
+    assert (digests(tmp_path, "models"), metrics(tmp_path, "validation")) == before
+
+
+def test_the_outputs_have_their_promised_form(tmp_path):
+    run_study(tmp_path, RHYTHM | {"split.folds": 3, "head.kind": "forest"})
+    scores, table = metrics(tmp_path), pd.read_csv(tmp_path / "metrics" / "predictions.csv")
+    assert scores["leaked_patients"] == 0 and scores["patients"] == table["patient"].nunique()
+    assert scores["accuracy"] == pytest.approx((table.label == table.predicted).mean(), abs=1e-4)
+    assert 0.6 < scores["macro_f1"] < 1 and scores["macro_auc"] > 0.8
+    assert len(table) == 120 and set(table["fold"]) == {0, 1, 2}
+    assert table.groupby("patient")["fold"].nunique().max() == 1
+    assert {"p_AFIB", "p_GSVT", "p_SB", "p_SR"} < set(table)
+
+
+def test_a_split_by_segment_is_marked_as_leaking(tmp_path, capsys):
+    beats = {"segment": {"kind": "beats", "limit": 4}, "evaluate.unit": "segment"}
+    run_study(tmp_path, TINY | beats | {"split.by": "segment", "dataset.limit": 24})
+    assert metrics(tmp_path)["leaked_patients"] > 0
+    assert metrics(tmp_path, "validation")["leaked_patients"] > 0
+    assert "warning:" in capsys.readouterr().err
