@@ -1,0 +1,94 @@
+"""PhysioNet's `ecg-arrhythmia`: the Chapman-Shaoxing records, followed by those from Ningbo."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import takewhile
+from pathlib import Path
+
+from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm, sex_of
+from ecgfuse.datasets.physionet import Project, fields
+from ecgfuse.formats import open_recording
+
+CITATION = (
+    "Zheng et al. (2020). A 12-lead electrocardiogram database for arrhythmia research covering "
+    "more than 10,000 patients. Scientific Data 7, 48."
+)
+_LAST_OF_CHAPMAN = "JS10646"
+
+# SNOMED CT codes.
+_GROUPS = {
+    "164889003": "AFIB",
+    "164890007": "AFIB",  # atrial flutter
+    "427084000": "GSVT",  # sinus tachycardia
+    "426761007": "GSVT",  # supraventricular tachycardia
+    "713422000": "GSVT",  # atrial tachycardia
+    "251166008": "GSVT",  # AV nodal re-entrant tachycardia
+    "233896004": "GSVT",  # the same
+    "233897008": "GSVT",  # AV re-entrant tachycardia
+    "426177001": "SB",
+    "426783006": "SR",
+}
+# These also stand beside another rhythm, which then decides.
+_SIDE_CODES = {
+    "17366009": "GSVT",  # wandering atrial rhythm
+    "195101003": "GSVT",  # the same
+    "427393009": "SR",  # sinus arrhythmia
+}
+
+
+def _chapman(request: Request) -> Iterator[Item]:
+    return takewhile(lambda item: item.name <= _LAST_OF_CHAPMAN, _items("chapman"))
+
+
+def _ningbo(request: Request) -> Iterator[Item]:
+    return (item for item in _items("ningbo") if item.name > _LAST_OF_CHAPMAN)
+
+
+def _items(database: str) -> Iterator[Item]:
+    project = Project(database, "ecg-arrhythmia")
+    for folder in (line.rstrip("/") for line in project.names()):
+        for name in project.names(f"{folder}/RECORDS"):
+            header = project.file(f"{folder}/{name}.hea")
+            signals = project.file(f"{folder}/{name}.mat", 120_024)
+            yield Item(name, partial(_describe, database, header.path), (header, signals))
+
+
+def _describe(database: str, header: Path) -> Record:
+    stated = fields(header)
+    return Record(
+        name=header.stem,
+        database=database,
+        patient=header.stem,
+        label=one_rhythm(re.findall(r"\d+", stated.get("dx", "")), _GROUPS, _SIDE_CODES),
+        open=partial(open_recording, header),
+        samples=5000,
+        sex=sex_of(stated.get("sex", "")),
+        age=age_of(stated.get("age", "")),
+    )
+
+
+CHAPMAN = Database(
+    name="chapman",
+    title="Chapman University and Shaoxing People's Hospital: 12 leads, 10 s, 500 Hz",
+    items=_chapman,
+    tasks={"rhythm4": Task(RHYTHMS)},
+    folders=("chapman",),
+    full_set=10_247,
+    size="1.2 GB",
+    licence="CC BY 4.0",
+    citation=CITATION,
+)
+NINGBO = Database(
+    name="ningbo",
+    title="Ningbo First Hospital: 12 leads, 10 s, 500 Hz",
+    items=_ningbo,
+    tasks={"rhythm4": Task(RHYTHMS)},
+    folders=("ningbo",),
+    full_set=34_905,
+    size="4.2 GB",
+    licence="CC BY 4.0",
+    citation="Zheng et al. (2020). Optimal multi-stage arrhythmia classification approach. "
+    "Scientific Reports 10, 2898.",
+)

@@ -1,0 +1,88 @@
+"""The St Petersburg INCART 12-lead Arrhythmia Database."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from ecgfuse import environment
+from ecgfuse.datasets import physionet
+from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.labels import AAMI, aami_beats, age_of, sex_of
+from ecgfuse.datasets.remote import Remote, obtain
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats import open_recording
+
+
+def items(request: Request) -> Iterator[Item]:
+    project = physionet.Project("incartdb")
+    beats = request.task == "aami"
+    for name in project.names(_locate(project, "RECORDS")):
+        stem = _locate(project, f"{name.removeprefix('files/')}.hea").removesuffix(".hea")
+        header = project.file(f"{stem}.hea")
+        needs = [header, project.file(f"{stem}.dat", 11_102_400)]
+        if beats:
+            needs.append(project.file(f"{stem}.atr", 6000))
+        yield Item(header.path.stem, partial(_describe, header.path, beats), tuple(needs))
+
+
+def coronary_items(request: Request) -> Iterator[Item]:
+    """The records of coronary artery disease. Of the others only the headers are fetched."""
+    for item in items(request):
+        header = item.needs[0]
+        assert isinstance(header, Remote)
+        if obtain(header) and _diagnosis(header.path) == "CAD":
+            yield item
+
+
+def _locate(project: physionet.Project, name: str) -> str:
+    """Some copies of the database keep their files under `files/`."""
+    nested = f"files/{name}"
+    for place in (name, nested):
+        if project.file(place).present:
+            return place
+    return nested if not environment.offline() and nested in project.checksums else name
+
+
+def _stated(header: Path, pattern: str) -> str:
+    found = re.search(pattern, "\n".join(physionet.comments(header)), re.MULTILINE)
+    return found[1].strip() if found else ""
+
+
+def _diagnosis(header: Path) -> str:
+    """CAD if that is among the diagnoses, or else the first of them."""
+    text = _stated(header, r"<diagnoses>:?(.*)")
+    return "CAD" if "coronary artery disease" in text.lower() else text.split(",")[0].strip()
+
+
+def _describe(header: Path, beats: bool) -> Record:
+    patient = _stated(header, r"^patient (\d+)")
+    if not patient:
+        raise EcgfuseError("its header does not say which patient it is of")
+    label = "" if beats else _diagnosis(header)
+    if not beats and not label:
+        raise EcgfuseError("it has no diagnosis")
+    return Record(
+        name=header.stem,
+        database="incartdb",
+        patient=f"patient{patient}",
+        label=label,
+        open=partial(open_recording, header),
+        samples=462_600,
+        sex=sex_of(_stated(header, r"<sex>:? *(\w+)")),
+        age=age_of(_stated(header, r"<age>:? *(\d+)")),
+        beats=partial(aami_beats, header.with_suffix(".atr")) if beats else None,
+    )
+
+
+INCARTDB = Database(
+    name="incartdb",
+    title="St Petersburg INCART Arrhythmia Database: 12 leads, 30 minutes, 257 Hz",
+    items=items,
+    tasks={"diagnosis": Task(), "aami": Task(tuple(AAMI), labels_beats=True)},
+    folders=("incartdb",),
+    full_set=75,
+    size="0.8 GB",
+    licence="ODC-By 1.0",
+    citation=physionet.CITATION,
+)

@@ -1,0 +1,66 @@
+"""Rules for labels and patient details that several data sets share."""
+
+import math
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.options import not_one_of
+
+RHYTHMS = ("AFIB", "GSVT", "SB", "SR")
+
+# ANSI/AAMI EC57's five classes, and the WFDB beat symbols of each.
+AAMI = {"F": "F", "N": "NLRej", "Q": "/fQ", "S": "AaJS", "V": "VE"}
+
+
+def spelling_key(text: str) -> str:
+    """Equal for texts that differ only in case, spaces or how their accents are encoded."""
+    return "".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
+def check_classes(wanted: Iterable[str], real: Collection[str]) -> str | None:
+    """The refusal of the first class in `wanted` that does not exist."""
+    keys = set(map(spelling_key, real))
+    misspelt = (name for name in wanted if spelling_key(name) not in keys)
+    return next((not_one_of("class", name, real) for name in misspelt), None)
+
+
+def one_rhythm(codes: Iterable[str], main: Mapping[str, str], side: Mapping[str, str]) -> str:
+    """The rhythm group of a record's codes. Those in `side` count only where none is in `main`."""
+    present = set(codes)
+    for table in (main, side):
+        groups = sorted({table[code] for code in present & table.keys()})
+        if len(groups) > 1:
+            raise EcgfuseError(f"it has codes of several rhythm groups ({', '.join(groups)})")
+        if groups:
+            return groups[0]
+    raise EcgfuseError("it has no code of the four rhythm groups")
+
+
+def aami_beats(annotations: Path) -> list[tuple[float, str]]:
+    """The time in seconds and the AAMI class of each beat in a WFDB annotation file."""
+    import wfdb
+
+    classes = {symbol: name for name, symbols in AAMI.items() for symbol in symbols}
+    try:
+        marks = wfdb.rdann(str(annotations.with_suffix("")), annotations.suffix[1:])
+        times_s = (marks.sample / marks.fs).tolist()
+    except (ValueError, IndexError, KeyError, TypeError):
+        raise EcgfuseError(f"{annotations} is damaged. Delete it to fetch it again.") from None
+    return [(at, classes[s]) for at, s in zip(times_s, marks.symbol, strict=True) if s in classes]
+
+
+def sex_of(text: str) -> str:
+    words = {"f": "female", "female": "female", "woman": "female"}
+    words |= {"m": "male", "male": "male", "man": "male"}
+    return words.get(text.strip().lower(), "")
+
+
+def age_of(text: str) -> float:
+    """Years, or NaN for the many ways to write "unknown"."""
+    try:
+        years = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return years if 0 <= years <= 125 else math.nan

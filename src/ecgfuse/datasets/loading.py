@@ -1,0 +1,72 @@
+"""Read the leads that a study wants from one record."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgfuse.arrays import Floats
+from ecgfuse.datasets.database import Record
+from ecgfuse.datasets.labels import spelling_key
+from ecgfuse.datasets.options import DatasetOptions
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats import Source
+from ecgfuse.formats.leads import is_unnamed
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """`signals` is float32 `(leads, samples)` in millivolts, in the order of `dataset.leads`."""
+
+    signals: Floats
+    rate_hz: float
+    beats: list[tuple[float, str]]
+    warnings: list[str]
+
+    @property
+    def content(self) -> str:
+        """A hash that is equal for identical recordings, whatever their names and formats."""
+        # Whole microvolts, since formats differ in the last bits of the same samples.
+        microvolts = np.nan_to_num(np.rint(self.signals * 1000.0)) + 0.0  # no negative zero
+        return hashlib.sha256(np.ascontiguousarray(microvolts)).hexdigest()[:20]
+
+
+def load(record: Record, options: DatasetOptions) -> Loaded:
+    """Raise `EcgfuseError` with the reason if the record is of no use."""
+    source = record.open()
+    # Without the file's name, one warning can stand for all the files that it is true of.
+    warnings = [text.replace(source.name, "the file") for text in source.warnings]
+    channels = [_channel(record, source, lead) for lead in options.leads]
+    lone = len(source.leads) == len(channels) == 1 and is_unnamed(source.leads[0])
+    if lone and record.database == "custom" and channels[0] != source.leads[0]:
+        warnings.append(f"The file's only channel has no name and is taken as {channels[0]}.")
+        channels = [source.leads[0]]
+
+    stop = source.samples
+    if seconds := record.max_seconds or options.max_seconds:
+        stop = math.ceil(min(stop, seconds * source.rate_hz))
+    signals = source.read(channels, 0, stop)
+    # fmax and fmin pass over NaN, and give it only where there is nothing else.
+    alive = np.fmax.reduce(signals, axis=1) > np.fmin.reduce(signals, axis=1)
+    if not alive.any():
+        raise EcgfuseError(f"it is flat or has no valid samples in {', '.join(options.leads)}")
+    if not alive.all():
+        warnings.append("A lead is flat or has no valid samples; the other leads are used.")
+    return Loaded(signals, source.rate_hz, _beats(record, options, stop / source.rate_hz), warnings)
+
+
+def _channel(record: Record, source: Source, lead: str) -> str:
+    position = record.channels.get(lead)
+    return source.leads[position] if position in range(len(source.leads)) else lead
+
+
+def _beats(record: Record, options: DatasetOptions, end_s: float) -> list[tuple[float, str]]:
+    if record.beats is None:
+        return []
+    keys = set(map(spelling_key, options.classes or options.chosen_task.classes))
+    kept = {name for name in options.chosen_task.classes if spelling_key(name) in keys}
+    beats = [(at_s, label) for at_s, label in record.beats() if at_s < end_s and label in kept]
+    if not beats:
+        raise EcgfuseError("it has no labelled beats of the chosen classes")
+    return beats

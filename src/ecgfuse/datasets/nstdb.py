@@ -1,0 +1,41 @@
+"""Real noise, from the MIT-BIH Noise Stress Test Database."""
+
+import numpy as np
+
+from ecgfuse.arrays import Floats
+from ecgfuse.datasets.physionet import Project
+from ecgfuse.datasets.remote import provide
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats import open_recording
+from ecgfuse.options import not_one_of
+
+NOISES = {"bw": "baseline wander", "ma": "muscle artefact", "em": "electrode motion"}
+
+
+def noise(name: str) -> tuple[Floats, float]:
+    """The first channel of a noise record, float32 `(samples,)` in millivolts, and its rate in Hz.
+
+    Offline and without the record, PhysioNet's MATLAB export `excerpts/<name>m.mat` serves.
+    """
+    if name not in NOISES:
+        raise EcgfuseError(f"{not_one_of('noise record', name, NOISES)}.")
+    project = Project("nstdb")
+    header, signals = project.file(f"{name}.hea"), project.file(f"{name}.dat", 1_950_000)
+    provide([header, signals])
+    if header.present and signals.present:
+        source = open_recording(header.path)
+        return source.read(source.leads[:1])[0], source.rate_hz
+    excerpt = project.folder / "excerpts" / f"{name}m.mat"
+    if not excerpt.is_file():
+        raise EcgfuseError(
+            f"ECGFUSE_OFFLINE is set and {project.folder} lacks the noise record {name}. "
+            f"Unset it, or put {name}.hea and {name}.dat from {project.url}/ there."
+        )
+    from scipy.io.matlab import MatReadError, loadmat
+
+    try:
+        counts = loadmat(excerpt)["val"][0]
+    except (MatReadError, ValueError, KeyError, IndexError):
+        raise EcgfuseError(f"{excerpt} is damaged. Delete it and unset ECGFUSE_OFFLINE.") from None
+    # The export holds neither the record's 200 counts a millivolt nor its rate.
+    return (counts / 200).astype(np.float32), 360.0

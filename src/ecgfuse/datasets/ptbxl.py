@@ -1,0 +1,106 @@
+"""PTB-XL, in its 100 Hz and 500 Hz copies, which share a folder."""
+
+import ast
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.indexes import read_rows
+from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm
+from ecgfuse.datasets.physionet import Project
+from ecgfuse.datasets.remote import obtain
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats import open_recording
+
+_GROUPS = {
+    **dict.fromkeys(("AFIB", "AFLT"), "AFIB"),
+    **dict.fromkeys(("STACH", "SVTAC", "PSVT"), "GSVT"),
+    "SBRAD": "SB",
+    "SR": "SR",
+}
+_COLUMNS = ("ecg_id", "patient_id", "age", "sex", "scp_codes", "strat_fold")
+_OFFICIAL = {**{str(fold): "train" for fold in range(1, 9)}, "9": "validation", "10": "test"}
+
+
+def _items(database: str, column: str, samples: int, request: Request) -> Iterator[Item]:
+    project = Project("ptbxl", "ptb-xl", "1.0.3")
+    table = obtain(project.file("ptbxl_database.csv", 7 * 10**6))
+    statements = obtain(project.file("scp_statements.csv", 10**4))
+    if table is None or statements is None:
+        return
+    # The column of codes has no name, so pandas gives it this one.
+    rows = read_rows(statements, ("Unnamed: 0", "diagnostic_class"))
+    superclasses = {row["Unnamed: 0"]: row["diagnostic_class"] for row in rows}
+
+    def describe(row: dict[str, str], header: Path) -> Record:
+        codes = _codes(row["scp_codes"])
+        return Record(
+            name=header.stem,
+            database=database,
+            patient=row["patient_id"].removesuffix(".0"),
+            label=one_rhythm(codes, _GROUPS, {"SARRH": "SR"})
+            if request.task == "rhythm4"
+            else _normal_mi_lbbb(codes, superclasses),
+            open=partial(open_recording, header),
+            samples=samples,
+            sex={"0": "male", "1": "female"}.get(row["sex"], ""),
+            # Everyone over 89 is listed as 300, to hide who they are.
+            age=90.0 if row["age"].removesuffix(".0") == "300" else age_of(row["age"]),
+            official=_OFFICIAL.get(row["strat_fold"], ""),
+        )
+
+    for row in read_rows(table, (*_COLUMNS, column)):
+        header = project.file(f"{row[column]}.hea")
+        needs = (header, project.file(f"{row[column]}.dat", 24 * samples))
+        yield Item(
+            header.path.stem, partial(describe, row, header.path), needs, (table, statements)
+        )
+
+
+def _codes(literal: str) -> set[str]:
+    """Every code counts, as a likelihood of 0 means unknown and not absent."""
+    try:
+        return set(ast.literal_eval(literal).keys())
+    except (ValueError, SyntaxError, AttributeError, TypeError):
+        raise EcgfuseError("its scp_codes cannot be read") from None
+
+
+def _normal_mi_lbbb(codes: set[str], superclasses: Mapping[str, str]) -> str:
+    found = {superclasses.get(code, "") for code in codes} - {""}
+    if "CLBBB" in codes:
+        return "LBBB"
+    if "MI" in found:
+        return "MI"
+    if found == {"NORM"}:
+        return "normal"
+    raise EcgfuseError("it is neither normal, an infarction nor a complete left bundle block")
+
+
+PTBXL = Database(
+    name="ptbxl",
+    title="PTB-XL: 12 leads, 10 s, 100 Hz, with official folds",
+    items=partial(_items, "ptbxl", "filename_lr", 1000),
+    tasks={
+        "rhythm4": Task(
+            RHYTHMS,
+            caveat="PTB-XL labels some records under 60 beats a minute SR, which Chapman would "
+            "label SB. The publisher's labels are kept.",
+        ),
+        "normal-mi-lbbb": Task(("LBBB", "MI", "normal")),
+    },
+    folders=("ptbxl",),
+    full_set=21_799,
+    size="0.5 GB",
+    licence="CC BY 4.0",
+    citation="Wagner et al. (2020). PTB-XL, a large publicly available electrocardiography "
+    "dataset. Scientific Data 7, 154.",
+)
+PTBXL_500 = replace(
+    PTBXL,
+    name="ptbxl-500",
+    title="The PTB-XL records at 500 Hz",
+    items=partial(_items, "ptbxl-500", "filename_hr", 5000),
+    size="2.6 GB",
+)
