@@ -22,7 +22,8 @@ _NEUROKIT = {
 DETECTORS = (DEFAULT, *_NEUROKIT)
 
 _SHORTEST_S = 0.5
-_SLOWEST_HZ = 50
+# The detectors listen up to 28 Hz.
+_SLOWEST_HZ = 60
 # Relative, since a lead may be z-scored: a range this small is rounding on a constant.
 _ROUNDING = 1e-6
 

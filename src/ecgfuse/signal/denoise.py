@@ -117,7 +117,7 @@ AnyStep = Annotated[SerializeAsAny[Step], by_kind(STEPS)]
 class DenoiseOptions(Options):
     """Bring every lead to one sampling rate, then clean it."""
 
-    rate_hz: float = Field(250.0, ge=50, le=4000, description="The rate of all later stages.")
+    rate_hz: float = Field(250.0, ge=60, le=4000, description="The rate of all later stages.")
     steps: tuple[AnyStep, ...] = Field(
         (), description="What to do after resampling, in order; each step has a `kind`."
     )
