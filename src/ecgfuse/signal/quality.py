@@ -3,9 +3,15 @@
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.signal.gaps import long_gaps, runs_of
+from ecgfuse.signal.gaps import bridge, long_gaps, runs_of
 
+_SHORTEST_S = 1.5
 _FLAT_MV = 0.02
+# Longer than the quiet between two beats, even in a simulation without noise.
+_STUCK_S = 2.0
+# Clipping is one long stay at the limit, or a stay on beat after beat.
+_CLIPPED_ONCE, _CLIPPED_OFTEN = 0.2, 0.03
+_PLATEAU_S = 0.015
 
 
 def short_gaps(lead: Floats, rate_hz: float) -> int:
@@ -14,16 +20,36 @@ def short_gaps(lead: Floats, rate_hz: float) -> int:
 
 
 def why_unreadable(lead: Floats, rate_hz: float) -> str | None:
-    """The reason why `(samples,)`, seconds to a minute in mV, is no ECG; `None` if it may be."""
-    from scipy.stats import kurtosis
+    """Why `(samples,)`, a few seconds to a minute in mV, shows no ECG; `None` if it may."""
+    from ecgfuse.signal.noise import kind_of_noise
 
+    if len(lead) < _SHORTEST_S * rate_hz:
+        return f"the signal is too short ({len(lead) / rate_hz:.2g} s)"
+    present = np.isfinite(lead)
+    if present.mean() <= 0.5:
+        return f"{1 - present.mean():.0%} of the samples are missing"
+    filled = bridge(lead)
+    if np.ptp(filled) < _FLAT_MV:
+        return f"the signal is flat (its range is under {_FLAT_MV:g} mV)"
+    steps = np.diff(filled, prepend=filled[0])
+    still = runs_of(steps == 0)
+    live = np.ones(len(lead), bool)
+    for start, stop in [*still[np.diff(still)[:, 0] > _STUCK_S * rate_hz], *long_gaps(lead, rate_hz)]:
+        live[start:stop] = False
+    if live.mean() <= 0.5:
+        return f"the signal is flat for {1 - live.mean():.0%} of the time"
+    if share := _clipped_share(lead, rate_hz):
+        return f"the signal is clipped ({share:.0%} of it lies at its upper or lower limit)"
+    # Beside a dead stretch any noise would stand out as beats do, so those are cut out.
+    noise = kind_of_noise(np.cumsum(steps[live]), rate_hz)
+    return noise and f"the signal is only noise ({noise})"
+
+
+def _clipped_share(lead: Floats, rate_hz: float) -> float:
+    """The share of samples on plateaus at the extremes, or 0 if too few to matter."""
     present = lead[np.isfinite(lead)]
-    if len(present) <= len(lead) / 2:
-        return "most of the samples are missing"
-    if np.ptp(present) < _FLAT_MV:
-        return "the signal is flat"
-    if np.mean((present == present.max()) | (present == present.min())) > 0.2:
-        return "the signal is clipped"
-    if kurtosis(np.diff(present)) < 0.5:
-        return "the signal is only noise"
-    return None
+    stays = [np.diff(runs_of(present == limit))[:, 0] for limit in (present.min(), present.max())]
+    lengths = np.concatenate(stays)
+    plateaus = lengths[lengths >= _PLATEAU_S * rate_hz]
+    share = float(plateaus.sum() / len(present))
+    return share if share >= (_CLIPPED_OFTEN if len(plateaus) >= 4 else _CLIPPED_ONCE) else 0.0

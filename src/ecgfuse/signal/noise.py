@@ -1,0 +1,101 @@
+"""Tell noise from heart activity.
+
+A heart shows in one of three ways: complexes that tower over what lies between them, complexes
+that resemble one another, or the large waves of ventricular flutter and fibrillation.
+"""
+
+import numpy as np
+
+from ecgfuse.arrays import Floats, Indices
+from ecgfuse.signal import qrs
+from ecgfuse.signal.butterworth import band_limit
+from ecgfuse.signal.resample import resample
+
+# Every recording is judged at one rate, so that the same signal gets the same verdict.
+_RATE_HZ = 100
+_TOP_HZ = 35.0
+# Half a complex with its surroundings, in samples. Nearer the ends, the filters ring.
+_REACH = 15
+
+# The envelope of a QRS complex of about 0.03 mV.
+_FAINTEST_MV = 0.008
+# Complexes over the envelope's lower quartile: about 2 in steady noise, and under 10 when an
+# electrode moves.
+_TOWERING, _DISTINCT = 10.0, 4.5
+# Likeness of complexes: steady noise stays under 0.55, and a moving electrode mostly under 0.85.
+_SAME, _SIMILAR = 0.85, 0.55
+# Complexes over the waves under 8 Hz. A moving electrode makes blunt steps, mostly under this.
+_SHARP = 0.6
+_EVEN = 0.07
+
+_PURE_TONE = 0.98
+_FIBRILLATION_HZ = (2.5, 9.0)
+_FIBRILLATION_SHARE = 0.5
+_FIBRILLATION_MV = 0.04
+
+
+def kind_of_noise(lead: Floats, rate_hz: float) -> str | None:
+    """Words for the noise that finite `(samples,)` in mV consists of; `None` if a heart shows."""
+    slow = resample(lead, rate_hz, _RATE_HZ)
+    envelope = qrs.envelope_of(slow, _RATE_HZ)
+    complexes = qrs.find_complexes(envelope, _RATE_HZ)
+    complexes = complexes[(complexes >= _REACH) & (complexes < len(slow) - _REACH)]
+    height_mv = np.median(envelope[complexes]) if len(complexes) else 0.0
+    contrast = height_mv / max(np.quantile(envelope, 0.25), 1e-9)
+    if height_mv > _FAINTEST_MV and contrast > _TOWERING:
+        return None
+    waves = band_limit(slow, _RATE_HZ, 1.0, _TOP_HZ, order=2)
+    peak_hz, narrow, broad = _strongest_tone(waves, _RATE_HZ)
+    if narrow < _PURE_TONE:
+        slowest_hz, fastest_hz = _FIBRILLATION_HZ
+        large = waves.std() > _FIBRILLATION_MV
+        if large and slowest_hz <= peak_hz <= fastest_hz and broad > _FIBRILLATION_SHARE:
+            return None
+        if height_mv > _FAINTEST_MV and _are_beats(slow, complexes, envelope[complexes], contrast):
+            return None
+    return _describe(lead, rate_hz)
+
+
+def _are_beats(lead: Floats, complexes: Indices, heights_mv: Floats, contrast: float) -> bool:
+    height_mv = np.median(heights_mv)
+    likeness = _likeness(lead, complexes)
+    if height_mv > _SHARP * band_limit(lead, _RATE_HZ, 0.7, 8.0, order=2).std():
+        return likeness > _SIMILAR or contrast > _DISTINCT
+    even = np.median(np.abs(heights_mv / height_mv - 1)) < _EVEN
+    return likeness > (_SIMILAR if even else _SAME)
+
+
+def _likeness(lead: Floats, complexes: Indices) -> float:
+    """How well a typical complex matches its closest quarter of the others: 1 if exactly."""
+    if len(complexes) < 2:
+        return 0.0
+    tips = qrs.r_waves(lead, complexes, _RATE_HZ)
+    # Slopes, in which the baseline hardly shows.
+    slopes = np.gradient(band_limit(lead, _RATE_HZ, None, 30.0, order=3))
+    shapes = slopes.take(tips[:, None] + np.arange(-_REACH, _REACH + 1), mode="clip")
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    products = shapes @ shapes.T
+    energy = products.diagonal()
+    matches = (2 * products / (energy + energy[:, None]))[~np.eye(len(tips), dtype=bool)]
+    return float(np.median(np.quantile(matches.reshape(len(tips), -1), 0.75, axis=1)))
+
+
+def _strongest_tone(lead: Floats, rate_hz: float) -> tuple[float, float, float]:
+    """Its frequency, and the shares of all power in that very line and within 1 Hz of it."""
+    power = np.abs(np.fft.rfft((lead - lead.mean()) * np.hanning(len(lead)))) ** 2
+    power /= max(power.sum(), 1e-30)
+    bin_hz = rate_hz / len(lead)
+    peak = int(power.argmax())
+    apart = np.abs(np.arange(len(power)) - peak)
+    # A Hann window spreads a line over two bins on each side.
+    return peak * bin_hz, power[apart <= 2].sum(), power[apart * bin_hz <= 1].sum()
+
+
+def _describe(lead: Floats, rate_hz: float) -> str:
+    peak_hz, narrow, _ = _strongest_tone(lead, rate_hz)
+    if narrow > 0.8 and peak_hz < 0.7:
+        return "baseline wander with no heartbeat"
+    if narrow > 0.8:
+        hum = min(abs(peak_hz - 50), abs(peak_hz - 60)) < 1
+        return f"{'mains hum' if hum else 'a pure tone'} at {peak_hz:.3g} Hz with no heartbeat"
+    return "no heartbeat stands out"
