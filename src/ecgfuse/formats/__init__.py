@@ -30,7 +30,42 @@ def open_recording(path: str | PathLike[str], rate: float | None = None) -> Sour
 
 
 def _open_channels(path: Path) -> Channels:
+    """Each reader is imported on first use, since its library takes long to load."""
     if header := header_of(path):
         return open_wfdb(header)
     check_file(path, MAX_FILE_BYTES)
-    raise EcgfuseError(f"{path} is not a WFDB record. Use one of: {', '.join(FORMATS)}.")
+    match FORMATS.get(path.suffix.lower()) or ("dicom" if is_dicom(path) else None):
+        case "table":
+            from ecgfuse.formats.table import open_table
+
+            return open_table(path)
+        case "edf":
+            from ecgfuse.formats.edf import open_edf
+
+            return open_edf(path)
+        case "dicom":
+            from ecgfuse.formats.dicom import open_dicom
+
+            return open_dicom(path)
+        case "xml":
+            from ecgfuse.formats.xml_ecg import open_xml
+
+            return open_xml(path)
+        case "matlab":
+            from ecgfuse.formats.matlab import open_matlab
+
+            return open_matlab(path)
+        case "numpy":
+            from ecgfuse.formats.npy import open_numpy
+
+            return open_numpy(path)
+        case "hdf5":
+            from ecgfuse.formats.hdf5 import open_hdf5
+
+            return open_hdf5(path)
+    if path.suffix.lower() == ".dat":
+        raise EcgfuseError(
+            f"{path} has no header {path.stem}.hea. Put the WFDB header beside it or, if it is "
+            "a table of numbers, rename it to .txt."
+        )
+    raise EcgfuseError(f"{path} is not in a known ECG format. Use one of {', '.join(FORMATS)}.")

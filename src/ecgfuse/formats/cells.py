@@ -53,7 +53,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def hinted_separator(line: str) -> str | None:
-    """The separator named by a first line such as `sep=;`, which Excel reads and some tools write."""
+    """The separator named by a first line such as `sep=;`, which Excel understands."""
     match = _SEPARATOR_HINT.fullmatch(line)
     return match[1] if match and match[1] not in '"\r\n' else None
 

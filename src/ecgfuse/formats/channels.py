@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+
+from ecgfuse.arrays import Floats, Indices
 
 Fetch = Callable[[list[int], int, int], NDArray[Any]]
 """`fetch(rows, start, stop)` gives `(len(rows), stop - start)` values, NaN where missing."""
@@ -32,3 +35,23 @@ class Channels:
 def fetch_from(signals: NDArray[Any]) -> Fetch:
     """Serve an array `(leads, samples)` that is in memory or mapped."""
     return lambda rows, start, stop: signals[rows, start:stop]
+
+
+def fetch_around_gaps(fetch: Fetch, after: Indices, lengths: Indices) -> Fetch:
+    """Put `lengths[i]` missing samples after the first `after[i]` of those that `fetch` serves."""
+    if not len(after):
+        return fetch
+    shifts = np.concatenate([[0], np.cumsum(lengths)])
+    gap_starts, gap_stops = after + shifts[:-1], after + shifts[1:]
+
+    def fetch_spread(rows: list[int], start: int, stop: int) -> Floats:
+        wanted = np.arange(start, stop)
+        passed = np.searchsorted(gap_stops, wanted, side="right")
+        present = passed == np.searchsorted(gap_starts, wanted, side="right")
+        stored = (wanted - shifts[passed])[present]
+        values = np.full((len(rows), stop - start), np.nan)
+        if len(stored):
+            values[:, present] = fetch(rows, int(stored[0]), int(stored[-1]) + 1)
+        return values
+
+    return fetch_spread

@@ -19,7 +19,10 @@ _SPELLINGS = {name.lower(): name for name in _KNOWN} | {
     for prefix in ("ml", "d")
     for name in TWELVE_LEADS[:3]
 }
-_FILLER = re.compile(r"mdc|ecg|ekg|lead|ableitung|\((?:einthoven|goldberger)\)|[\s_:.'\"]|(?<=\w)-")
+_FILLER = re.compile(
+    r"mdc|ecg|ekg|lead|ableitung|d[eé]riva(?:tion|ción|zione)|\((?:einthoven|goldberger)\)"
+    r"|[\s_:.,'\"]|(?<=\w)-"
+)
 _UNNAMED = re.compile(
     r"(ch|chan|channel|col|column|lead|ecg|ekg|signal|value|voltage|amplitude|data)s?[ _]?\d*", re.I
 )
@@ -40,6 +43,16 @@ def is_standard(text: str) -> bool:
 def is_unnamed(name: str) -> bool:
     """Whether `name`, like `ch1` or `ECG`, leaves open which lead it is."""
     return _UNNAMED.fullmatch(name) is not None
+
+
+def likely_ecg(labels: Sequence[str]) -> list[int]:
+    """The rows whose labels suggest an ECG, or all rows if none does."""
+    rows = [
+        row
+        for row, label in enumerate(labels)
+        if is_standard(label) or re.search("e[ck]g", label, re.I)
+    ]
+    return rows or list(range(len(labels)))
 
 
 def name_leads(labels: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -70,7 +83,7 @@ def with_derived(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def limb_leads_agree(signals: Floats) -> bool:
-    """Whether the first rows of `signals` `(leads, samples)` behave as I, II, III, aVR, aVL, aVF."""
+    """Whether `signals` `(leads, samples)` begins with I, II, III, aVR, aVL and aVF."""
     limbs = signals[:6, np.isfinite(signals[:6]).all(axis=0)].astype(np.float64)
     if limbs.shape[1] < 2:
         return False

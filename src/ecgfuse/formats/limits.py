@@ -1,6 +1,7 @@
 """Sizes beyond which a file is refused before it is read. They lie well above real use."""
 
 import zipfile
+import zlib
 from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
@@ -43,7 +44,24 @@ def check_shape(name: object, leads: int, samples: int) -> None:
         )
 
 
+def check_gaps(name: object, present: float, missing: float) -> None:
+    """One wrong time stamp must not turn a small file into a vast, empty recording."""
+    if not missing <= max(100 * present, 10**6):
+        raise EcgfuseError(
+            f"{name} has gaps over 100 times as long as its signal. "
+            "Correct its time stamps, or save each stretch as a file of its own."
+        )
+
+
 def check_archive(path: Path, limit: int) -> None:
     """Python's `zipfile` stops at a member's declared size, so the declared sum is a true bound."""
     with zipfile.ZipFile(path) as archive:
         check_size(path, sum(item.file_size for item in archive.infolist()), limit, "unpacks to")
+
+
+def check_deflated(name: object, data: bytes) -> None:
+    """Measure a raw DEFLATE stream, which declares no size, without keeping what it holds."""
+    stream, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+    for start in range(0, len(data), 2**14):
+        size += len(stream.decompress(data[start : start + 2**14]))
+        check_size(name, size, MAX_DOCUMENT_BYTES, "unpacks to at least")

@@ -14,6 +14,7 @@ from ecgfuse.formats.leads import (
     FROM_I_AND_II,
     TWELVE_LEADS,
     is_unnamed,
+    likely_ecg,
     limb_leads_agree,
     name_leads,
     standard_name,
@@ -114,6 +115,7 @@ class Source:
         warnings: list[str] = []
         if unstated.any():
             rows = np.flatnonzero(unstated).tolist()
+            rows = [rows[n] for n in likely_ecg([channels.labels[row] for row in rows])]
             units_mv[unstated], warnings = units.evident_unit(self.name, self._probe(rows))
         if not channels.calibrated and not unstated.all():
             rows = np.flatnonzero(~unstated).tolist()

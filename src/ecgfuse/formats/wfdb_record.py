@@ -10,7 +10,7 @@ from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.files import check_file
-from ecgfuse.formats.limits import MAX_FILE_BYTES, check_shape
+from ecgfuse.formats.limits import MAX_FILE_BYTES, check_gaps, check_shape
 from ecgfuse.formats.units import millivolts_per
 from ecgfuse.formats.wfdb_header import Header, Signal, read_header
 from ecgfuse.formats.wfdb_samples import BITS, frames_stored, read_frames
@@ -147,8 +147,9 @@ def _open_segments(path: Path, header: Header) -> Channels:
                         f"{path} joins segments of different rates. Name one segment instead."
                     )
         frames += length
-    check_shape(path, len(parts[:1]), frames)
     labels = list(dict.fromkeys(label for _, part in parts for label in part.labels))
+    check_shape(path, len(labels), frames)
+    check_gaps(path, sum(part.samples for _, part in parts), frames)
     rate_hz = parts[0][1].rate_hz
     per_frame = round(rate_hz / header.rate_hz) if rate_hz and header.rate_hz else 1
 

@@ -1,5 +1,6 @@
 """The sheets of an xlsx workbook as rows of text."""
 
+import io
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -15,17 +16,15 @@ _KIND = "an xlsx workbook"
 _EXCEL_ROWS = 2**20
 
 
-def sheets(path: Path) -> Iterator[Iterator[list[str]]]:
-    """Each visible sheet in turn. With defusedxml installed, openpyxl expands no entities."""
+def sheets(path: Path) -> list[Iterator[list[str]]]:
+    """The visible sheets. With defusedxml installed, openpyxl expands no entities."""
     check_file(path, MAX_DOCUMENT_BYTES)
-    # Given a name, openpyxl would judge the file by its suffix.
-    with path.open("rb") as file:
-        with parsing(path, _KIND):
-            check_archive(path, MAX_UNPACKED_BYTES)
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        for sheet in visible:
-            yield _rows(path, sheet)
+    with parsing(path, _KIND):
+        check_archive(path, MAX_UNPACKED_BYTES)
+        # Given a name, openpyxl would judge the file by its suffix, and keep it open.
+        content = io.BytesIO(path.read_bytes())
+        book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
+        return [_rows(path, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
 def _rows(path: Path, sheet: Any) -> Iterator[list[str]]:
