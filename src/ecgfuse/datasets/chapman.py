@@ -39,15 +39,15 @@ _SIDE_CODES = {
 
 
 def _chapman(request: Request) -> Iterator[Item]:
-    return takewhile(lambda item: item.name <= _LAST_OF_CHAPMAN, _items("chapman"))
+    return takewhile(lambda item: item.name <= _LAST_OF_CHAPMAN, _items("chapman", request))
 
 
 def _ningbo(request: Request) -> Iterator[Item]:
-    return (item for item in _items("ningbo") if item.name > _LAST_OF_CHAPMAN)
+    return (item for item in _items("ningbo", request) if item.name > _LAST_OF_CHAPMAN)
 
 
-def _items(database: str) -> Iterator[Item]:
-    project = Project(database, "ecg-arrhythmia")
+def _items(database: str, request: Request) -> Iterator[Item]:
+    project = Project(database, request.online, "ecg-arrhythmia")
     for folder in (line.rstrip("/") for line in project.names()):
         for name in project.names(f"{folder}/RECORDS"):
             header = project.file(f"{folder}/{name}.hea")

@@ -31,7 +31,8 @@ def _items(
     database: str, part: str, number: int, md5: str | None, request: Request
 ) -> Iterator[Item]:
     table = obtain(
-        figshare(_FOLDER, "Diagnostics.xlsx", 15653771, "f9795256cd8590f8b22f2f8f6762d89e", 10**6)
+        figshare(_FOLDER, "Diagnostics.xlsx", 15653771, "f9795256cd8590f8b22f2f8f6762d89e", 10**6),
+        request.online,
     )
     if table is None:
         return

@@ -55,20 +55,27 @@ def gather(options: DatasetOptions, home: Path, seed: int = 0) -> Cohort:
     """Choose the first `limit` records, or offline the first that are present, and fetch them."""
     database = options.database
     path = home / Path(options.path or "").expanduser() if options.name == "custom" else None
+    online = not environment.offline()
     request = Request(
-        options.task_name, options.leads, options.max_seconds, seed, path, options.rate
+        online, options.task_name, options.leads, options.max_seconds, seed, path, options.rate
     )
     listed = database.items(request)
-    if environment.offline():
-        listed = filter(is_present, listed)
+    if not online:
+        listed = filter(_is_present, listed)
     items = list(islice(listed, options.limit or database.default_limit))
     if not items:
         raise EcgfuseError(_nothing_there(database))
-    provide(need for item in items for need in item.needs)
+    provide((need for item in items for need in item.needs), online)
     return Cohort(options, items, root_of(path) if path else environment.data_folder())
 
 
-def is_present(item: Item) -> bool:
+def count_present(database: Database) -> int:
+    """How many records of a public database are on disk, if only their start. Fetches nothing."""
+    request = Request(online=False, task=next(iter(database.tasks)), max_seconds=1)
+    return sum(map(_is_present, database.items(request)))
+
+
+def _is_present(item: Item) -> bool:
     return all(need.present for need in item.needs)
 
 

@@ -17,8 +17,12 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Request:
-    """What a study asks of a database. `path` and `rate_hz` are for the user's own files."""
+    """What a study asks of a database. `path` and `rate_hz` are for the user's own files.
 
+    Unless `online`, no index file is fetched, and the records of a missing one are not listed.
+    """
+
+    online: bool
     task: str = ""
     leads: tuple[str, ...] = ()
     max_seconds: float | None = None

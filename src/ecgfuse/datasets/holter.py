@@ -22,7 +22,7 @@ _WHOLE_S = 20 * 3600
 
 
 def _items(database: str, label: str, rate_hz: int, request: Request) -> Iterator[Item]:
-    project = physionet.Project(database)
+    project = physionet.Project(database, request.online)
     samples = math.ceil(min(request.max_seconds or _WHOLE_S, _WHOLE_S) * rate_hz)
 
     def describe(header: Path, whole: bool) -> Record:

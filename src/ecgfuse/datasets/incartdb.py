@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from ecgfuse import environment
 from ecgfuse.datasets import physionet
 from ecgfuse.datasets.database import Database, Item, Record, Request, Task
 from ecgfuse.datasets.labels import AAMI, aami_beats, age_of, sex_of
@@ -13,9 +12,17 @@ from ecgfuse.datasets.remote import Remote, obtain
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
+_DIAGNOSES = (
+    "Acute MI",
+    "CAD",
+    "Earlier MI",
+    "Sinus node dysfunction",
+    "Transient ischemic attack",
+)
+
 
 def items(request: Request) -> Iterator[Item]:
-    project = physionet.Project("incartdb")
+    project = physionet.Project("incartdb", request.online)
     beats = request.task == "aami"
     for name in project.names(_locate(project, "RECORDS")):
         stem = _locate(project, f"{name.removeprefix('files/')}.hea").removesuffix(".hea")
@@ -31,7 +38,7 @@ def coronary_items(request: Request) -> Iterator[Item]:
     for item in items(request):
         header = item.needs[0]
         assert isinstance(header, Remote)
-        if obtain(header) and _diagnosis(header.path) == "CAD":
+        if obtain(header, request.online) and _diagnosis(header.path) == "CAD":
             yield item
 
 
@@ -41,7 +48,7 @@ def _locate(project: physionet.Project, name: str) -> str:
     for place in (name, nested):
         if project.file(place).present:
             return place
-    return nested if not environment.offline() and nested in project.checksums else name
+    return nested if project.online and nested in project.checksums else name
 
 
 def _stated(header: Path, pattern: str) -> str:
@@ -79,7 +86,7 @@ INCARTDB = Database(
     name="incartdb",
     title="St Petersburg INCART Arrhythmia Database: 12 leads, 30 minutes, 257 Hz",
     items=items,
-    tasks={"diagnosis": Task(), "aami": Task(tuple(AAMI), labels_beats=True)},
+    tasks={"diagnosis": Task(_DIAGNOSES), "aami": Task(tuple(AAMI), labels_beats=True)},
     folders=("incartdb",),
     full_set=75,
     size="0.8 GB",

@@ -14,7 +14,7 @@ _SAME_PERSON = {"202": "201"}
 
 def items(request: Request) -> Iterator[Item]:
     """The beats have the labels in task `aami`. Otherwise each record is of class ARR."""
-    project = Project("mitdb")
+    project = Project("mitdb", request.online)
     beats = request.task == "aami"
     for name in project.names():
         header = project.file(f"{name}.hea")

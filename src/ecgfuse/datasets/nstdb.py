@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ecgfuse import environment
 from ecgfuse.arrays import Floats
 from ecgfuse.datasets.physionet import Project
 from ecgfuse.datasets.remote import provide
@@ -19,9 +20,9 @@ def noise(name: str) -> tuple[Floats, float]:
     """
     if name not in NOISES:
         raise EcgfuseError(f"{not_one_of('noise record', name, NOISES)}.")
-    project = Project("nstdb")
+    project = Project("nstdb", online=not environment.offline())
     header, signals = project.file(f"{name}.hea"), project.file(f"{name}.dat", 1_950_000)
-    provide([header, signals])
+    provide([header, signals], project.online)
     if header.present and signals.present:
         source = open_recording(header.path)
         return source.read(source.leads[:1])[0], source.rate_hz

@@ -18,7 +18,10 @@ CITATION = (
 class Project:
     """One version of a PhysioNet database, and its folder in the data folder."""
 
-    def __init__(self, folder: str, slug: str | None = None, version: str = "1.0.0") -> None:
+    def __init__(
+        self, folder: str, online: bool, slug: str | None = None, version: str = "1.0.0"
+    ) -> None:
+        self.online = online
         self.folder = environment.data_folder() / folder
         self.url = f"https://physionet.org/files/{slug or folder}/{version}"
 
@@ -28,12 +31,12 @@ class Project:
 
     def names(self, index: str = "RECORDS") -> list[str]:
         """The lines of an index file, or none if it is absent and we are offline."""
-        path = obtain(self.file(index))
+        path = obtain(self.file(index), self.online)
         return path.read_text("utf-8-sig", errors="replace").split() if path else []
 
     @cached_property
     def checksums(self) -> dict[str, str]:
-        path = obtain(Remote(self.folder, CHECKSUMS, f"{self.url}/{CHECKSUMS}"))
+        path = obtain(Remote(self.folder, CHECKSUMS, f"{self.url}/{CHECKSUMS}"), self.online)
         listed = read_checksums(path) if path else {}
         if path and not listed:
             raise EcgfuseError(f"{path} holds no checksums. Delete it to fetch it again.")

@@ -25,7 +25,7 @@ CLASSES = tuple(sorted([*_REASONS.values(), "DCM", "HCM"]))
 
 
 def items(request: Request) -> Iterator[Item]:
-    project = Project("ptbdb")
+    project = Project("ptbdb", request.online)
     frank_leads = not set(request.leads) <= set(TWELVE_LEADS)
     for name in project.names():
         header = project.file(f"{name}.hea", 3000)

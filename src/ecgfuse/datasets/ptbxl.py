@@ -25,9 +25,9 @@ _OFFICIAL = {**{str(fold): "train" for fold in range(1, 9)}, "9": "validation", 
 
 
 def _items(database: str, column: str, samples: int, request: Request) -> Iterator[Item]:
-    project = Project("ptbxl", "ptb-xl", "1.0.3")
-    table = obtain(project.file("ptbxl_database.csv", 7 * 10**6))
-    statements = obtain(project.file("scp_statements.csv", 10**4))
+    project = Project("ptbxl", request.online, "ptb-xl", "1.0.3")
+    table = obtain(project.file("ptbxl_database.csv", 7 * 10**6), request.online)
+    statements = obtain(project.file("scp_statements.csv", 10**4), request.online)
     if table is None or statements is None:
         return
     # The column of codes has no name, so pandas gives it this one.

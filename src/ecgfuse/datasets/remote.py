@@ -73,14 +73,14 @@ def figshare(folder: str, name: str, number: int, md5: str | None, size_bytes: i
     )
 
 
-def provide(needs: Iterable[Remote | Member]) -> None:
+def provide(needs: Iterable[Remote | Member], online: bool) -> None:
     """Fetch and unpack those of `needs` that are not on disk. Offline, only unpack."""
     missing = [need for need in needs if not need.path.is_file()]
     members = [need for need in missing if isinstance(need, Member)]
     archives = {member.archive.path: member.archive for member in members}
     remotes = [need for need in missing if isinstance(need, Remote)]
     remotes += [archive for archive in archives.values() if not archive.present]
-    if remotes and not environment.offline():
+    if remotes and online:
         from ecgfuse.datasets.download import download
 
         download(remotes)
@@ -90,7 +90,7 @@ def provide(needs: Iterable[Remote | Member]) -> None:
         unpack(archive, [member.path for member in members if member.archive.path == archive])
 
 
-def obtain(index: Remote) -> Path | None:
+def obtain(index: Remote, online: bool) -> Path | None:
     """The path of one file, fetched if need be. None if it is absent and we are offline."""
-    provide([index])
+    provide([index], online)
     return index.path if index.present else None

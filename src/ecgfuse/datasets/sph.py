@@ -24,7 +24,8 @@ _SIDE_CODES = {"1": "SR", "23": "SR"}
 
 def _items(request: Request) -> Iterator[Item]:
     table = obtain(
-        figshare("sph", "metadata.csv", 34793152, "8ef8e8789059a585c89c5302c7891909", 10**6)
+        figshare("sph", "metadata.csv", 34793152, "8ef8e8789059a585c89c5302c7891909", 10**6),
+        request.online,
     )
     if table is None:
         return

@@ -1,0 +1,173 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import stand_ins
+
+from ecgfuse.datasets import DatasetOptions, fingerprint
+from ecgfuse.datasets.simulated import simulate
+from ecgfuse.errors import EcgfuseError
+
+
+def write_lead(path, person, header="II"):
+    """A simulated lead at 250 Hz, in a file that does not state its rate."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lead = simulate("SR", 0, person, seconds=4, rate_hz=250).signals[1]
+    np.savetxt(path, lead, "%.3f", header=header, comments="")
+
+
+@pytest.fixture
+def own(tmp_path):
+    for person, name in enumerate("abcd"):
+        write_lead(tmp_path / "own" / "ecg" / f"{name}.csv", person)
+    return tmp_path / "own"
+
+
+@pytest.fixture
+def table(own, ingest):
+    def run(text, encoding="utf-8", **options):
+        (own / "labels.csv").write_bytes(text.encode(encoding))
+        return ingest(**{"name": "custom", "path": "own/labels.csv", "rate": 250, **options})
+
+    return run
+
+
+def warned(result, words):
+    return any(words in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("file,label,patient\necg/a.csv,Süd,007\necg/b.csv,NA,7\n", "utf-8"),
+        ("Patient ID;LABEL; File \r\n007;Süd;ecg\\a.csv\r\n7;NA;.\\ecg\\b.csv", "utf-8-sig"),
+        ("Our study\n\nfile\tlabel\tpatient\necg/a.csv\tSüd\t007\n\necg/b.csv\tNA\t7", "utf-16"),
+        (",file,label,patient,note\n0,ecg/a.csv,Süd,007,x\n1,ecg/b.csv,NA,7\n,,,\n", "utf-8"),
+    ],
+)
+def test_tables_as_people_save_them(table, text, encoding):
+    result = table(text, encoding)
+    assert result.labels == {"ecg/a.csv": "Süd", "ecg/b.csv": "NA"}
+    assert list(result.traces["patient"]) == ["007", "7"]
+    assert not warned(result, "patient")
+
+
+def test_a_workbook_with_every_column(own, ingest):
+    columns = {"file": [str(own / "ecg/a.csv")], "label": 1, "patient": 7, "rate": 250}
+    pd.DataFrame({**columns, "Sex": "F", "Age": 61}).to_excel(own / "labels.xlsx", index=False)
+    result = ingest(name="custom", path=str(own / "labels.xlsx"), classes=[1], task="ignored")
+    row = result.traces.loc[0, ["recording", "label", "patient", "rate_hz", "sex", "age"]]
+    assert list(row) == ["ecg/a.csv", "1", "7", 250, "female", 61]
+    assert str(own) not in result.manifest
+
+
+def test_a_folder_per_class(tmp_path, ingest):
+    for person, name in enumerate(["AF/1.csv", "AF/deep/2.csv", "AF/3.csv", "SR/1.csv"]):
+        write_lead(tmp_path / "own" / name, person)
+    result = ingest(name="custom", path="own", rate=250, limit=2)
+    assert result.labels == {"AF/1.csv": "AF", "SR/1.csv": "SR"}
+    assert warned(result, "each file counts as a patient")
+    assert ingest(name="custom", path="own", rate=250).labels["AF/deep/2.csv"] == "AF"
+
+
+def test_spellings_that_differ_in_case_or_spaces_are_one(table):
+    rows = ["a.csv,sinus  rhythm,p 1", "b.csv,Sinus Rhythm,P1", "c.csv,Sinus Rhythm ,", "d.csv,AF,"]
+    result = table("file,label,patient\n" + "".join(f"ecg/{row}\n" for row in rows))
+    assert result.classes == ["AF", "Sinus Rhythm"]
+    assert list(result.traces["patient"]) == ["P1", "P1", "ecg/c.csv", "ecg/d.csv"]
+    assert all(warned(result, w) for w in ("labels differ", "patients differ", "empty in 2"))
+
+
+def test_markup_and_formulas_stay_text(table):
+    result = table("file,label\necg/a.csv,<b>\necg/b.csv,=1+1\n")
+    assert result.classes == ["<b>", "=1+1"]
+    assert warned(result, "no patient column")
+
+
+def test_rates_come_from_the_row_the_file_or_the_parameters(own, table):
+    stand_ins.write_simulated(own / "w", "SR", 9, 360, {"II": "II"})
+    text = "file;label;rate\necg/a.csv;x;\necg/b.csv;x;1.000\necg/c.csv;x;256,5 Hz\nw.hea;x;\n"
+    assert list(table(text).traces["rate_hz"]) == [250, 1000, 256.5, 360]
+    reason = table(text, rate=None).excluded["ecg/a.csv"]
+    assert "dataset.rate" in reason
+    assert "--rate" not in reason
+    assert "not at the 500 Hz" in table(text.replace("w.hea;x;", "w.hea;x;500")).excluded["w.hea"]
+
+
+def test_a_lone_unnamed_channel_serves_as_the_lead(own, table):
+    write_lead(own / "ecg/a.csv", 0, header="")
+    write_lead(own / "ecg/b.csv", 1, header="V1")
+    result = table("file,label\necg/a.csv,x\necg/b.csv,x\n")
+    assert warned(result, "ecg/a.csv: The file's only channel has no name and is taken as II")
+    assert "no lead II" in result.excluded["ecg/b.csv"]
+
+
+def test_bad_rows_are_excluded_loudly_and_stop_nothing(own, table, capsys):
+    (own / "empty.csv").touch()
+    (own / "flat.csv").write_text("II (mV)\n" + "0\n" * 1000)
+    write_lead(own / "slow.csv", 5)
+    rows = "ecg/a.csv,x ecg/b.csv, ecg/c.csv,x ecg/c.csv,y ecg/d.csv,x,fast gone.csv,x ,x"
+    rows += f" empty.csv,x flat.csv,x slow.csv,x,50 ecg,x ecg/a.csv,x {'n' * 300},x"
+    result = table("\n".join(["file,label,rate", *rows.split()]))
+    assert list(result.labels) == ["ecg/a.csv"]
+    causes = {
+        "ecg/b.csv": "no label",
+        "ecg/c.csv": "different labels",
+        "ecg/d.csv": "not a number",
+        "gone.csv": "no such file",
+        "row 7": "names no file",
+        "empty.csv": "empty",
+        "flat.csv": "flat",
+        "slow.csv": "50 Hz",
+        "ecg": "no such file",
+        "n" * 300: "no such file",
+    }
+    assert {name: causes[name] in reason for name, reason in result.excluded.items()} == (
+        dict.fromkeys(causes, True)
+    )
+    assert str(own) not in str((result.excluded, result.warnings))
+    assert "warning: 10 of your files cannot be used" in capsys.readouterr().err
+
+
+def test_copies_of_a_recording_share_their_content(own, table):
+    shutil.copy(own / "ecg/a.csv", own / "ecg/c.csv")
+    a, b, c = table("file,label\necg/a.csv,x\necg/b.csv,x\necg/c.csv,x").traces["content"]
+    assert a == c != b
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("ecg/a.csv,x\n", {}, "headings `file` and `label`"),
+        ("file,label\n", {}, "lists no files"),
+        ("file,label,Label\necg/a.csv,x,y\n", {}, "two columns"),
+        ("file,label\necg/a.csv,x\necg/b.csv,x,y\n", {}, "more cells"),
+        ("file,label\ngone.csv,x\n", {}, "none of the 1 custom records.*gone.csv"),
+        ("file,label\necg/a.csv,AF\necg/b.csv,SR", {"classes": ["AFF"]}, "Allowed: AF, SR"),
+        ("", {"path": "elsewhere"}, "does not exist"),
+        ("", {"path": "own/ecg"}, "no folders with recordings"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(table, text, options, message):
+    with pytest.raises(EcgfuseError, match=message):
+        table(text, **options)
+
+
+def test_every_edit_changes_the_fingerprint_and_the_manifest(own, table, tmp_path):
+    options = DatasetOptions(name="custom", path="own/labels.csv")
+    text = "file,label\necg/a.csv,x\necg/new.csv,x\n"
+    seen = []
+
+    def note(text):
+        seen.append((table(text).manifest, fingerprint(options, tmp_path)))
+
+    note(text)
+    write_lead(own / "ecg/new.csv", 7)
+    note(text)
+    write_lead(own / "ecg/a.csv", 8)
+    note(text)
+    note(text.replace("x", "y"))
+    assert [len(set(each)) for each in zip(*seen, strict=True)] == [4, 4]
+    shutil.copytree(own, tmp_path / "moved" / "own")
+    assert fingerprint(options, tmp_path / "moved") == seen[-1][1]

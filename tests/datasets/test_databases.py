@@ -1,0 +1,188 @@
+"""The public databases, on the sample records."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import stand_ins
+import wfdb
+
+from ecgfuse.datasets import DATABASES, DatasetOptions, fingerprint, nstdb, ptbdb
+from ecgfuse.datasets.cohort import gather
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.options import parse
+
+PUBLIC = [name for name, database in DATABASES.items() if database.folders]
+
+
+def counts(records):
+    return pd.Series([record.label for record in records]).value_counts().to_dict()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_with_no_records_the_error_says_where_they_go(name, data, ingest):
+    database = DATABASES[name]
+    assert all((database.size, database.licence, database.citation, database.full_set))
+    with pytest.raises(EcgfuseError, match="ECGFUSE_OFFLINE is set") as refusal:
+        ingest(name=name)
+    assert str(data / database.folders[0]) in str(refusal.value)
+    assert not data.exists()
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"name": "chapmen"}, "did you mean 'chapman'.*ptbxl"),
+        ({"name": "ptbxl", "task": "rythm4"}, "Allowed: rhythm4, normal-mi-lbbb"),
+        ({"name": "chapman", "classes": ["AFIB", "SBB"]}, "Allowed: AFIB, GSVT, SB, SR"),
+        ({"name": "chfdb", "leads": ["II"]}, "Allowed: ECG1, ECG2, all"),
+        ({"name": "chapman", "leads": []}, "leads"),
+        ({"name": "chapman", "limit": 0}, "limit"),
+        ({"name": "custom"}, "needs dataset.path"),
+        ({"name": ["chapman"]}, "name"),
+    ],
+)
+def test_mistakes_are_refused_when_the_parameters_are_read(given, message):
+    with pytest.raises(EcgfuseError, match=message):
+        parse(DatasetOptions, given, "params.yaml")
+
+
+def test_leads_are_stored_by_their_standard_names():
+    assert DatasetOptions(name="ptbxl", leads="avr").leads == ("aVR",)
+    assert DatasetOptions(name="mitdb", leads=["MLII", "ii"]).leads == ("II",)
+    assert len(DatasetOptions(name="chapman", leads="all").leads) == 12
+    assert DatasetOptions(name="nsrdb").leads == ("ECG1",)
+
+
+def test_chapman_labels(samples, tmp_path):
+    samples("chapman")
+    records, excluded = gather(DatasetOptions(name="chapman", limit=1000), tmp_path).labelled()
+    assert counts(records) == {"SB": 460, "AFIB": 223, "SR": 174, "GSVT": 143}
+    assert not excluded
+
+
+def test_chapman_samples_are_those_that_wfdb_reads(samples, ingest):
+    folder = samples("chapman")
+    result = ingest(name="chapman", limit=4, leads=["V1", "II"], max_seconds=2, classes=["afib"])
+    reference = wfdb.rdrecord(str(folder / "WFDBRecords/01/010/JS00001")).p_signal.T
+    np.testing.assert_allclose(result.signals[:2], reference[[6, 1], :1000], atol=1e-6)
+    assert (result.classes, result.found, result.full_set) == (["AFIB"], 4, 10_247)
+    assert len(result.labels) + len(result.excluded) == 4
+    assert (result.traces["sex"][0], result.traces["age"][0]) == ("male", 85)
+
+
+def test_offline_the_first_records_present_are_used(samples, tmp_path, monkeypatch, ingest):
+    source, folder = samples("chapman"), tmp_path / "public" / "chapman"
+    shutil.copytree(source / "WFDBRecords/01/019", folder / "WFDBRecords/01/019")
+    shutil.copy(source / "RECORDS", folder)
+    monkeypatch.setenv("ECGFUSE_DATA", str(folder.parent))
+    options = DatasetOptions(name="chapman")
+    before = fingerprint(options, tmp_path)
+    listing = sorted(folder.rglob("*"))
+    result = ingest(name="chapman")
+    assert result.found == 100
+    assert "JS01052" in result.labels or "JS01052" in result.excluded
+    assert sorted(folder.rglob("*")) == listing  # so a read-only folder serves
+    assert fingerprint(options, tmp_path) == before
+
+    first, second = list(result.labels)[:2]
+    (folder / f"WFDBRecords/01/019/{first}.mat").unlink()
+    assert list(ingest(name="chapman", limit=1).labels) == [second]
+    assert fingerprint(options, tmp_path) != before
+
+
+def test_ptbxl_follows_its_rule_and_folds(samples, tmp_path):
+    samples("ptbxl")
+    options = DatasetOptions(name="ptbxl", task="normal-mi-lbbb", limit=1496)
+    records, excluded = gather(options, tmp_path).labelled()
+    assert counts(records) == {"normal": 770, "MI": 270, "LBBB": 34}
+    assert len(excluded) == 422
+    table = pd.DataFrame(map(vars, records))
+    assert set(table["official"]) == {"train", "validation", "test"}
+    assert table.groupby("patient")["official"].nunique().max() == 1
+    assert table["age"].max() == 90
+
+
+@pytest.mark.parametrize(("name", "rate_hz"), [("ptbxl", 100), ("ptbxl-500", 500)])
+def test_ptbxl_counts_codes_of_unknown_likelihood(samples, ingest, name, rate_hz):
+    samples("ptbxl")
+    result = ingest(name=name, limit=2, leads="aVR")
+    assert list(result.labels.values()) == ["SR", "SB"]
+    assert list(result.traces["rate_hz"]) == [rate_hz] * 2
+    assert list(result.traces["sex"]) == ["female", "male"]
+
+
+def test_ptb_cardiomyopathies_are_told_apart(samples):
+    table = pd.read_csv(samples("ptbdb") / "all-diagnoses.csv")
+    found = {"HCM": set(), "DCM": set()}
+    for patient, reason, more in table[table.iloc[:, 1] == "Cardiomyopathy"].to_numpy():
+        found[ptbdb.diagnosis(reason, more)].add(int(patient[-3:]))
+    assert found["HCM"] == {127, 137, 167, 201, 222, 262, 289}
+    assert found["DCM"] == {129, 215, 232, 253, 254, 256, 257, 288}
+
+
+def test_ptb_groups_records_and_needs_no_frank_leads(samples, ingest):
+    samples("ptbdb")
+    result = ingest(name="ptbdb", limit=4, max_seconds=2)
+    assert list(result.traces["patient"]) == ["patient001"] * 3 + ["patient002"]
+    assert "patient001/s0010_re" in ingest(name="ptbdb", limit=1, leads="vx").labels
+
+
+def test_mitdb_labels_beats(samples, ingest):
+    samples("mitdb")
+    result = ingest(name="mitdb", limit=3)
+    beats = result.beats[result.beats["recording"] == "100"]
+    assert beats["label"].value_counts().to_dict() == {"N": 2239, "S": 33, "V": 1}
+    assert beats["time_s"].iloc[0] == 77 / 360
+    assert "no lead II" in result.excluded["102"]
+
+    result = ingest(name="mitdb", limit=2, classes=["S"], max_seconds=60)
+    assert result.beats.to_numpy().tolist() == [["100", 2044 / 360, "S"]]
+    assert (result.classes, list(result.excluded)) == (["S"], ["101"])
+
+
+def test_incart_labels_beats(data, ingest):
+    folder = data / "incartdb"
+    comments = ["<age>: 65 <sex>: F ", "patient 7"]
+    stand_ins.write_simulated(folder / "I01", "SR", 0, 257, {"II": "II"}, comments)
+    wfdb.wrann("I01", "atr", np.array([257, 514, 600]), ["R", "V", "+"], write_dir=str(folder))
+    (folder / "RECORDS").write_text("I01\n")
+    result = ingest(name="incartdb", task="aami")
+    assert result.beats.to_numpy().tolist() == [["I01", 1, "N"], ["I01", 2, "V"]]
+    assert list(result.traces.loc[0, ["patient", "sex", "age"]]) == ["patient7", "female", 65]
+
+
+def test_arr_chf_nsr_knows_the_odd_records(samples, ingest):
+    folder = samples("mitdb")
+    result = ingest(name="arr-chf-nsr", leads="ECG1")
+    traces = result.traces.set_index("recording")
+    assert traces.loc["mitdb/202", "patient"] == traces.loc["mitdb/201", "patient"]
+    assert traces.loc["mitdb/102", "length"] == 512 * 360
+    mlii = wfdb.rdrecord(str(folder / "114"), sampto=512 * 360).p_signal[:, 1]
+    np.testing.assert_allclose(result.signals[traces.index.get_loc("mitdb/114")], mlii, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", nstdb.NOISES)
+def test_noise_is_in_millivolts(samples, name):
+    samples("nstdb")
+    noise, rate_hz = nstdb.noise(name)
+    assert (noise.ndim, rate_hz) == (1, 360)
+    assert 0.02 < noise.std() < 2
+
+
+def test_missing_noise_says_where_it_goes(data):
+    with pytest.raises(EcgfuseError, match=r"put bw\.hea and bw\.dat"):
+        nstdb.noise("bw")
+
+
+@pytest.mark.slow
+def test_the_stand_ins_fill_every_class(samples, tmp_path, monkeypatch, ingest):
+    folder = stand_ins.build(tmp_path / "public", samples("chapman").parent)
+    monkeypatch.setenv("ECGFUSE_DATA", str(folder))
+    for name in ("arr-chf-nsr", "cvd10", "chapman-figshare"):
+        result = ingest(name=name)
+        patients = result.traces.groupby("label")["patient"].nunique().to_dict()
+        classes = DatasetOptions(name=name).chosen_task.classes
+        assert patients == dict.fromkeys(classes, stand_ins.PATIENTS)
+    assert result.traces["content"][0] == ingest(name="chapman", limit=1).traces["content"][0]

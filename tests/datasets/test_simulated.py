@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.signal import find_peaks
+
+from ecgfuse.datasets import DatasetOptions
+from ecgfuse.datasets.cohort import gather
+from ecgfuse.datasets.loading import load
+from ecgfuse.pipeline import ingest as stage
+
+
+def test_the_default_cohort_is_balanced_and_has_second_visits(tmp_path):
+    records, _ = gather(DatasetOptions(name="simulated"), tmp_path).labelled()
+    assert len(records) == 400
+    assert len({(r.patient, r.label, r.sex, r.age) for r in records}) == 350
+    assert len({r.patient for r in records}) == 350
+    assert np.ptp(np.unique([r.label for r in records], return_counts=True)[1]) <= 2
+
+
+def test_a_record_depends_on_the_seed_and_not_on_the_limit(ingest):
+    few, more = ingest(name="simulated", limit=3), ingest(name="simulated", limit=9, leads="all")
+    np.testing.assert_array_equal(few.signals, more.signals[1:36:12])
+    assert np.shape(more.signals) == (9 * 12, 5000)
+    assert more.traces["content"].nunique() == 9
+    assert more.simulated
+    assert not np.array_equal(few.signals, ingest(name="simulated", limit=3, seed=1).signals)
+
+
+def test_rates_differ_between_classes_but_overlap(tmp_path):
+    options = DatasetOptions(name="simulated", limit=200)
+    intervals = {name: [] for name in options.chosen_task.classes}
+    for record in gather(options, tmp_path).labelled()[0]:
+        lead = np.convolve(load(record, options).signals[0], np.ones(5))
+        slope = lead[:-12] - lead[12:]
+        peaks, _ = find_peaks(slope, height=0.55 * slope.max(), distance=120)
+        intervals[record.label].append(np.diff(peaks) / 500)
+    bpm = {name: [60 / np.median(rr) for rr in each] for name, each in intervals.items()}
+    spread = {name: np.median([rr.std() / rr.mean() for rr in v]) for name, v in intervals.items()}
+    assert np.median(bpm["SB"]) < 60 < np.median(bpm["SR"]) < 100 < np.median(bpm["GSVT"])
+    assert max(bpm["SB"]) > min(bpm["SR"])
+    assert spread["AFIB"] > 3 * spread["SR"]
+
+
+@pytest.mark.parametrize("few_blocks", [100, pytest.param(0, marks=pytest.mark.slow)])
+def test_the_bytes_do_not_depend_on_the_workers(ingest, monkeypatch, few_blocks):
+    monkeypatch.setattr(stage, "_BLOCK_RECORDS", 4)
+    alone = ingest(name="simulated", limit=10)
+    monkeypatch.setattr(stage, "_FEW_BLOCKS", few_blocks)
+    monkeypatch.setenv("ECGFUSE_WORKERS", "2")
+    assert ingest(name="simulated", limit=10).content == alone.content
+    assert list(alone.traces["block"]) == [0] * 4 + [1] * 4 + [2] * 2
