@@ -28,12 +28,14 @@ def loess(lead: Floats, half: int, degree: int, iterations: int) -> Floats:
     size = fft.next_fast_len(samples, real=True)
     u = np.linspace(1, -1, 2 * half + 1)
     kernels = fft.rfft((1 - np.abs(u) ** 3) ** 3 * u ** np.arange(2 * degree + 1)[:, None], size)
+    spectra = np.empty((3 * degree + 2, kernels.shape[1]), complex)
 
     def fit_with(trust: Floats) -> Floats:
         weighted = trust * centred
-        moments = fft.irfft(kernels * fft.rfft(trust, size), size)
-        targets = fft.irfft(kernels[: degree + 1] * fft.rfft(weighted, size), size)
-        inner = slice(2 * half, samples)
+        of_trust, of_weighted = fft.rfft([trust, weighted], size)
+        np.multiply(kernels, of_trust, out=spectra[: len(kernels)])
+        np.multiply(kernels[: degree + 1], of_weighted, out=spectra[len(kernels) :])
+        inner = fft.irfft(spectra, size)[:, 2 * half : samples]
         first, last = (
             _edge_sums(trust[end].copy(), weighted[end].copy())
             for end in (slice(2 * half + 1), slice(-1, -2 * half - 2, -1))
@@ -41,7 +43,7 @@ def loess(lead: Floats, half: int, degree: int, iterations: int) -> Floats:
         return np.concatenate(
             [
                 _intercept(first[:5], first[5:], degree),
-                _intercept(moments[:, inner], targets[:, inner], degree),
+                _intercept(inner[: len(kernels)], inner[len(kernels) :], degree),
                 _intercept(last[:5], last[5:], degree)[::-1],
             ]
         )

@@ -9,6 +9,8 @@ _MAD_TO_SIGMA = 1.4826
 _NO_NOISE_MV = 1e-7
 # Weights stop falling at exp(-24) = 4e-11, far below what a million of them could add up to.
 _FARTHEST = 24.0
+# What so many lags touch fits in the first-level cache.
+_LAGS_AT_ONCE = 1024
 
 
 def non_local_means(lead: Floats, half_patch: int, search: int, strength: float) -> Floats:
@@ -24,7 +26,12 @@ def non_local_means(lead: Floats, half_patch: int, search: int, strength: float)
     level = lead.mean()
     centred = lead - level
     scaled = np.pad(centred, half_patch, "reflect") / (np.sqrt(2 * patch) * strength * sigma)
-    return _weighted_means(centred.astype(np.float32), scaled, min(search, len(lead) - 1)) + level
+    values = centred.astype(np.float32)
+    sums, totals = values.copy(), np.ones_like(values)
+    end = min(search + 1, len(lead))
+    for first_lag in range(1, end, _LAGS_AT_ONCE):
+        _add_pairs(values, scaled, first_lag, min(_LAGS_AT_ONCE, end - first_lag), sums, totals)
+    return (sums / totals).astype(np.float64) + level
 
 
 def noise_sigma(lead: Floats) -> float:
@@ -34,33 +41,33 @@ def noise_sigma(lead: Floats) -> float:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _weighted_means(values: Floats, scaled: Floats, search: int) -> Floats:
-    """Visit each pair once. The inner loops run over lags, which lets them use SIMD."""
+def _add_pairs(
+    values: Floats, scaled: Floats, first_lag: int, lags: int, sums: Floats, totals: Floats
+) -> None:
+    """Add each pair's weight to both its samples' `totals`, and the weighted values to `sums`.
+
+    The inner loops run over lags, which lets them use SIMD.
+    """
     samples = len(values)
     patch = len(scaled) - samples + 1
     # Distances are running sums. In float32, what a QRS complex leaves behind would swamp them.
-    distances = np.zeros(search)
+    distances = np.zeros(lags)
     for k in range(patch - 1):
-        for lag in range(search):
-            distances[lag] += (scaled[k] - scaled[k + lag + 1]) ** 2
-    exponents = np.empty(search, np.float32)
-    sums, totals = values.copy(), np.ones(samples, np.float32)
-    for i in range(samples - 1):
-        lags = min(search, samples - 1 - i)
-        enters, entering = scaled[i + patch - 1], scaled[i + patch :]
-        leaves, leaving = scaled[i], scaled[i + 1 :]
-        for lag in range(lags):
-            distance = distances[lag] + (enters - entering[lag]) ** 2
+        distances += (scaled[k] - scaled[k + first_lag : k + first_lag + lags]) ** 2
+    exponents = np.empty(lags, np.float32)
+    for i in range(samples - first_lag):
+        j = i + first_lag
+        pairs = min(lags, samples - j)
+        enters, entering = scaled[i + patch - 1], scaled[j + patch - 1 :]
+        leaves, leaving = scaled[i], scaled[j:]
+        for lag in range(pairs):
+            gained, lost = enters - entering[lag], leaves - leaving[lag]
+            distance = distances[lag] + gained * gained
             exponents[lag] = distance
-            distances[lag] = distance - (leaves - leaving[lag]) ** 2
-        own, later, later_sums, later_totals = (
-            values[i],
-            values[i + 1 :],
-            sums[i + 1 :],
-            totals[i + 1 :],
-        )
+            distances[lag] = distance - lost * lost
+        own, later, later_sums, later_totals = values[i], values[j:], sums[j:], totals[j:]
         own_sum = own_total = np.float32(0)
-        for lag in range(lags):
+        for lag in range(pairs):
             weight = _decay(exponents[lag])
             own_sum += weight * later[lag]
             own_total += weight
@@ -68,7 +75,6 @@ def _weighted_means(values: Floats, scaled: Floats, search: int) -> Floats:
             later_totals[lag] += weight
         sums[i] += own_sum
         totals[i] += own_total
-    return sums.astype(np.float64) / totals
 
 
 @njit(cache=True, fastmath=True, inline="always")

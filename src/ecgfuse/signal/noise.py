@@ -13,20 +13,19 @@ from ecgfuse.signal.resample import resample
 
 # Every recording is judged at one rate, so that the same signal gets the same verdict.
 _RATE_HZ = 100
-_TOP_HZ = 35.0
+_HEART_BAND_HZ = (0.5, 35.0)
 # Half a complex with its surroundings, in samples. Nearer the ends, the filters ring.
 _REACH = 15
 
 # The envelope of a QRS complex of about 0.03 mV.
 _FAINTEST_MV = 0.008
-# Complexes over the envelope's lower quartile: about 2 in steady noise, and under 10 when an
-# electrode moves.
-_TOWERING, _DISTINCT = 10.0, 4.5
-# Likeness of complexes: steady noise stays under 0.55, and a moving electrode mostly under 0.85.
-_SAME, _SIMILAR = 0.85, 0.55
-# Complexes over the waves under 8 Hz. A moving electrode makes blunt steps, mostly under this.
-_SHARP = 0.6
-_EVEN = 0.07
+# Contrast, the complexes over the envelope's lower quartile: under 3 in steady noise, and mostly
+# from 4.5 to 10 when an electrode moves.
+_VISIBLE, _DISTINCT, _TOWERING = 3.0, 4.5, 10.0
+# Likeness of the complexes: about 0.3 in steady noise, and under 0.9 when an electrode moves.
+_RELATED, _SIMILAR, _SAME = 0.45, 0.55, 0.9
+# A moving electrode makes steps that are low beside the waves under 8 Hz, and uneven in height.
+_SHARP, _EVEN = 0.8, 0.12
 
 _PURE_TONE = 0.98
 _FIBRILLATION_HZ = (2.5, 9.0)
@@ -44,12 +43,12 @@ def kind_of_noise(lead: Floats, rate_hz: float) -> str | None:
     contrast = height_mv / max(np.quantile(envelope, 0.25), 1e-9)
     if height_mv > _FAINTEST_MV and contrast > _TOWERING:
         return None
-    waves = band_limit(slow, _RATE_HZ, 1.0, _TOP_HZ, order=2)
+    waves = band_limit(slow, _RATE_HZ, *_HEART_BAND_HZ, order=2)
     peak_hz, narrow, broad = _strongest_tone(waves, _RATE_HZ)
     if narrow < _PURE_TONE:
         slowest_hz, fastest_hz = _FIBRILLATION_HZ
-        large = waves.std() > _FIBRILLATION_MV
-        if large and slowest_hz <= peak_hz <= fastest_hz and broad > _FIBRILLATION_SHARE:
+        steady = waves.std() > _FIBRILLATION_MV and contrast < _DISTINCT
+        if steady and slowest_hz <= peak_hz <= fastest_hz and broad > _FIBRILLATION_SHARE:
             return None
         if height_mv > _FAINTEST_MV and _are_beats(slow, complexes, envelope[complexes], contrast):
             return None
@@ -57,12 +56,13 @@ def kind_of_noise(lead: Floats, rate_hz: float) -> str | None:
 
 
 def _are_beats(lead: Floats, complexes: Indices, heights_mv: Floats, contrast: float) -> bool:
-    height_mv = np.median(heights_mv)
     likeness = _likeness(lead, complexes)
-    if height_mv > _SHARP * band_limit(lead, _RATE_HZ, 0.7, 8.0, order=2).std():
-        return likeness > _SIMILAR or contrast > _DISTINCT
+    if contrast < _DISTINCT:
+        return likeness > (_RELATED if contrast > _VISIBLE else _SIMILAR)
+    height_mv = np.median(heights_mv)
+    sharp = height_mv > _SHARP * band_limit(lead, _RATE_HZ, 0.7, 8.0, order=2).std()
     even = np.median(np.abs(heights_mv / height_mv - 1)) < _EVEN
-    return likeness > (_SIMILAR if even else _SAME)
+    return bool(sharp or even or likeness > _SAME)
 
 
 def _likeness(lead: Floats, complexes: Indices) -> float:

@@ -34,7 +34,10 @@ def why_unreadable(lead: Floats, rate_hz: float) -> str | None:
     steps = np.diff(filled, prepend=filled[0])
     still = runs_of(steps == 0)
     live = np.ones(len(lead), bool)
-    for start, stop in [*still[np.diff(still)[:, 0] > _STUCK_S * rate_hz], *long_gaps(lead, rate_hz)]:
+    for start, stop in [
+        *still[np.diff(still)[:, 0] > _STUCK_S * rate_hz],
+        *long_gaps(lead, rate_hz),
+    ]:
         live[start:stop] = False
     if live.mean() <= 0.5:
         return f"the signal is flat for {1 - live.mean():.0%} of the time"
