@@ -36,9 +36,6 @@ VIEWS: dict[str, type[View]] = table_of(
 )
 AnyView = Annotated[SerializeAsAny[View], by_kind(VIEWS)]
 
-# Above any converter's raw counts, and low enough that no power overflows a float32.
-_LARGEST_SAMPLE = 1e12
-
 
 def render(signals: ArrayLike, rate: float, kind: str, **options: Any) -> NDArray[Any]:
     """Make one view of each row of `signals` (n, samples), sampled at `rate` Hz.
@@ -68,14 +65,4 @@ def _as_rows(signals: ArrayLike) -> Floats:
         raise EcgfuseError(
             f"render: signals has shape {rows.shape}. Give (n, samples), or (samples,) for one."
         )
-    rows = np.atleast_2d(rows)
-    if rows.size:
-        # NaN fails both comparisons.
-        low, high = rows.min(axis=1).astype(float), rows.max(axis=1).astype(float)
-        usable = (low > -_LARGEST_SAMPLE) & (high < _LARGEST_SAMPLE)
-        if not usable.all():
-            raise EcgfuseError(
-                f"render: signal {usable.argmin()} has samples that are NaN, infinite or beyond "
-                f"{_LARGEST_SAMPLE:g}. Fill them in or cut them out."
-            )
-    return rows
+    return np.atleast_2d(rows)

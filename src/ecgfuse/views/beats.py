@@ -51,14 +51,18 @@ def without_beats(signal: Floats, rate_hz: float) -> Floats:
         piece = beat[before - lead : before + tail]
         if len(piece):
             # A piece that did not end at zero would leave a step, which lights up every scale.
-            residue[peak - lead : peak + tail] -= piece - np.linspace(*piece[[0, -1]], len(piece))
+            ramp = np.linspace(piece[0], piece[-1], len(piece))
+            residue[peak - lead : peak + tail] -= piece - ramp
     residue = residue[before:-after]
     # A QRS complex varies from beat to beat by more than the whole height of an atrial wave.
     reach = round(_HALF_QRS_S * rate_hz)
     for peak in peaks:
         first, last = max(peak - reach, 0), min(peak + reach, len(residue) - 1)
         residue[first : last + 1] = np.linspace(residue[first], residue[last], last + 1 - first)
-    return residue
+    # The ends may hold the T wave of a beat before the segment, or the start of one after it.
+    start = min(max(peaks[0] - leads[0], 0), after)
+    stop = max(min(peaks[-1] + tails[-1], len(residue)), len(residue) - before)
+    return np.pad(residue[start:stop], (start, len(residue) - stop), "edge")
 
 
 def _median_of_present(values: Floats) -> Floats:

@@ -15,7 +15,7 @@ from scipy import fft
 from scipy.sparse import csr_array
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.views.resize import cubic, resizing
+from ecgfuse.views.resize import Banded, banded, cubic, resize, resizing
 from ecgfuse.views.wavelets import ANALYTIC, REAL
 
 Scales = tuple[float, ...]
@@ -46,13 +46,13 @@ def magnitude(signal: Floats, wavelet: str, scales: Scales) -> Floats:
 def column_magnitude(signal: Floats, wavelet: str, scales: Scales, width: int) -> Floats:
     """The magnitude resized to `width` columns, float32 (scales, width)."""
     if wavelet in REAL:
-        return (resizing(len(signal), width) @ magnitude(signal, wavelet, scales).T).T
+        return resize(magnitude(signal, wavelet, scales), len(scales), width)
     spectrum = _spectrum(signal)
     grids = _grids(wavelet, scales, len(signal), width)
     result = np.empty((len(grids), _LANES, width), np.float32)
     for grid, rows in zip(grids, result, strict=True):
-        bands = _cut_bands(spectrum, grid.first_bins, grid.filters, grid.length)
-        _to_columns(np.abs(fft.rfft(bands, axis=0)), grid.first_taps, grid.taps, rows)
+        bands = _cut_bands(spectrum, *grid.filters, grid.length)
+        _to_columns(np.abs(fft.rfft(bands, axis=0)), *grid.to_columns, rows)
     return result.reshape(-1, width)[: len(scales)]
 
 
@@ -80,15 +80,12 @@ def _filters(wavelet: str, scales: Scales, samples: int) -> Floats:
 class _Grid:
     """Neighbouring scales that share an FFT length, and so a time grid.
 
-    Scale i takes `filters[i]` times the spectrum from `first_bins[i]` on. Column j is `taps[j]`
-    times the magnitudes from `first_taps[j]` on.
+    `filters` is (lanes, bins of the spectrum) and `to_columns` is (width, points of the grid).
     """
 
     length: int
-    first_bins: Indices
-    filters: Floats
-    first_taps: Indices
-    taps: Floats
+    filters: Banded
+    to_columns: Banded
 
 
 @lru_cache(maxsize=8)
@@ -99,30 +96,20 @@ def _grids(wavelet: str, scales: Scales, samples: int, width: int) -> list[_Grid
         for lane, scale in enumerate(scales[start : start + _LANES]):
             filters[lane] = _filter(wavelet, scale, samples) / (2 * samples)
         filters[filters < _BAND_EDGE * filters.max(axis=1, keepdims=True)] = 0
-        first_bins, bands = _as_bands(csr_array(filters))
-        steps = _grid_steps(bands.shape[1], width)
+        bands = banded(csr_array(filters))
+        steps = _grid_steps(bands.runs.shape[1], width)
         to_samples = cubic((np.arange(samples) + 0.5) * steps / samples, steps + 1)
-        columns = _as_bands(resizing(samples, width) @ to_samples)
-        grids.append(_Grid(2 * steps, first_bins, bands, *columns))
+        grids.append(_Grid(2 * steps, bands, banded(resizing(samples, width) @ to_samples)))
     return grids
 
 
 def _grid_steps(bins: int, width: int) -> int:
-    """Half an FFT that holds the band, oversampled unless a column averages several steps."""
-    wanted = max(bins, min(3 * bins, 4 * width), 64)
+    """Half an FFT length. A grid needs to be finer where a column averages few of its steps.
+
+    The floor is for the narrowest bands, whose magnitude has cusps that a cubic would round off.
+    """
+    wanted = max(bins * 6 // 5, min(3 * bins, 4 * width), 256)
     return fft.next_fast_len((wanted + 1) // 2, real=True)
-
-
-def _as_bands(matrix: csr_array) -> tuple[Indices, Floats]:
-    """For each row a first column, and from there a run, equally long for all, of its entries."""
-    rows, columns = matrix.nonzero()
-    first = np.full(matrix.shape[0], matrix.shape[1])
-    np.minimum.at(first, rows, columns)
-    length = (columns - first[rows]).max() + 1
-    first = np.minimum(first, matrix.shape[1] - length)
-    runs = np.zeros((len(first), length), np.float32)
-    runs[rows, columns - first[rows]] = matrix[rows, columns]
-    return first, runs
 
 
 @njit(cache=True, nogil=True)

@@ -1,7 +1,7 @@
 """Lowe's SIFT keypoint detector, with OpenCV's constants and conventions.
 
-OpenCV's own detector takes three quarters of the time of a beat's image, as it is built for
-photographs. The tests hold this one to the same keypoints.
+OpenCV's own detector takes three quarters of the time of a beat's image, and this one half as
+long. The tests hold it to the same keypoints.
 """
 
 import math
@@ -132,7 +132,8 @@ def _extrema(layers: Floats) -> list[tuple[int, int, int]]:
     """Each (layer, y, x) whose difference of Gaussians is not passed by any of 26 neighbours."""
     rows, columns = layers.shape[1], layers.shape[2]
     starts = []
-    here, likely = np.empty(rows * columns, _F), np.zeros(rows * columns, np.bool_)
+    here, words = np.empty(rows * columns, _F), np.zeros(rows * columns // 8 + 1, np.uint64)
+    likely = words.view(np.uint8)
     for layer in range(1, _LAYERS + 1):
         upper, lower = layers[layer + 1].reshape(-1), layers[layer].reshape(-1)
         for i in range(len(here)):
@@ -148,17 +149,18 @@ def _extrema(layers: Floats) -> list[tuple[int, int, int]]:
             v, n, w, e, s = mid[i], here[i], west[i], east[i], south[i]
             peak = (v > 1) & (v >= n) & (v >= w) & (v >= e) & (v >= s)
             likely[i] = peak | ((v < -1) & (v <= n) & (v <= w) & (v <= e) & (v <= s))
-        for i in range(len(south)):
-            if likely[i]:
-                y, x = divmod(i + columns, columns)
-                if _is_inside(layers, layer, y, x) and _is_extreme(layers, layer, y, x):
-                    starts.append((layer, y, x))
+        for word in np.flatnonzero(words):
+            for i in range(8 * word, 8 * word + 8):
+                if likely[i]:
+                    y, x = divmod(i + columns, columns)
+                    if _is_inside(layers.shape, layer, y, x) and _is_extreme(layers, layer, y, x):
+                        starts.append((layer, y, x))
     return starts
 
 
 @njit(inline="always")
-def _is_inside(layers: Floats, layer: int, y: int, x: int) -> bool:
-    room = min(y, x, layers.shape[1] - 1 - y, layers.shape[2] - 1 - x)
+def _is_inside(shape: tuple[int, ...], layer: int, y: int, x: int) -> bool:
+    room = min(y, x, shape[1] - 1 - y, shape[2] - 1 - x)
     return 1 <= layer <= _LAYERS and room >= _BORDER
 
 
@@ -209,7 +211,7 @@ def _refine(
         if furthest > layers.size:
             break
         layer, y, x = layer + round(ds), y + round(dy), x + round(dx)
-        if not _is_inside(layers, layer, y, x):
+        if not _is_inside(layers.shape, layer, y, x):
             break
     return 0, 0, 0, 0.0, 0.0, 0.0
 
@@ -225,13 +227,12 @@ def _orientations(image: Floats, y: int, x: int, sigma: float) -> int:
         falloff[k] = math.exp(-k * k / (4.5 * sigma * sigma))
     count = (bottom - top) * (right - left)
     across, up, weights = np.empty(count, _F), np.empty(count, _F), np.empty(count, _F)
-    i = 0
     for row in range(top, bottom):
         for column in range(left, right):
-            across[i] = image[row, column + 1] - image[row, column - 1]
-            up[i] = image[row - 1, column] - image[row + 1, column]
-            weights[i] = falloff[abs(row - y)] * falloff[abs(column - x)]
-            i += 1
+            n, at = _U((row - top) * (right - left) + column - left), _U(column)
+            across[n] = image[row, at + _U(1)] - image[row, at - _U(1)]
+            up[n] = image[row - 1, at] - image[row + 1, at]
+            weights[n] = falloff[_U(abs(row - y))] * falloff[_U(abs(column - x))]
     bins = np.empty(count, np.uint32)
     for i in range(count):
         weights[i] *= np.sqrt(across[i] * across[i] + up[i] * up[i])

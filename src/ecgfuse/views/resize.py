@@ -1,22 +1,62 @@
 """Resizing as sparse matrices, so that several steps can be multiplied into one."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from scipy.sparse import csr_array
 
 from ecgfuse.arrays import Floats, Indices
 
 
+class Banded(NamedTuple):
+    """A matrix whose row i is zero but for `runs[i]`, which starts at column `first[i]`."""
+
+    first: Indices
+    runs: Floats
+
+
+def banded(matrix: csr_array) -> Banded:
+    rows, columns = matrix.nonzero()
+    first = np.full(matrix.shape[0], matrix.shape[1])
+    np.minimum.at(first, rows, columns)
+    length = (columns - first[rows]).max() + 1
+    first = np.minimum(first, matrix.shape[1] - length)
+    runs = np.zeros((len(first), length), np.float32)
+    runs[rows, columns - first[rows]] = matrix[rows, columns]
+    return Banded(first, runs)
+
+
 def resize(values: Floats, height: int, width: int) -> Floats:
-    """Resize float32 (rows, columns): by area along an axis that shrinks, else linearly."""
+    """Resize (rows, columns) to float32: by area along an axis that shrinks, else linearly."""
     rows, columns = values.shape
     if columns != width:
-        values = (resizing(columns, width) @ values.T).T
-    return resizing(rows, height) @ values
+        values = mix_columns(values, _banded_resizing(columns, width))
+    return _mix_rows(np.ascontiguousarray(values, np.float32), *_banded_resizing(rows, height))
 
 
-@lru_cache(maxsize=32)
+def mix_columns(values: Floats, matrix: Banded) -> Floats:
+    """Apply a matrix (new columns, columns) to each row of `values`."""
+    return _mix_rows(np.ascontiguousarray(values.T, np.float32), *matrix).T
+
+
+@njit(cache=True, nogil=True)
+def _mix_rows(values: Floats, first: Indices, runs: Floats) -> Floats:
+    mixed = np.zeros((len(first), values.shape[1]), np.float32)
+    for y in range(len(first)):
+        for tap in range(runs.shape[1]):
+            source, weight = first[y] + tap, runs[y, tap]
+            for x in range(values.shape[1]):
+                mixed[y, x] += weight * values[source, x]
+    return mixed
+
+
+@lru_cache(maxsize=64)
+def _banded_resizing(old: int, new: int) -> Banded:
+    return banded(resizing(old, new))
+
+
 def resizing(old: int, new: int) -> csr_array:
     """The matrix (new, old) that resizes one axis."""
     if new >= old:

@@ -6,10 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from ecgfuse.arrays import Floats, Images
+from ecgfuse.errors import EcgfuseError
 from ecgfuse.views.view import ImageView, Pixels
 from ecgfuse.views.wavelets import frequencies_hz
 
 _GRID_ROWS, _GRID_COLUMNS = 5, 128
+# The detector needs about 200 bytes for each, and shrinking first would average the waves away.
+_MOST_COEFFICIENTS = 2**20
 
 
 class Sift(ImageView):
@@ -29,6 +32,12 @@ class Sift(ImageView):
 
     def _check(self, samples: int, rate_hz: float) -> None:
         self._require(samples, 16, rate_hz)
+        if samples * self.scales > _MOST_COEFFICIENTS:
+            raise EcgfuseError(
+                f"this {self.kind} view takes at most {_MOST_COEFFICIENTS // self.scales} samples "
+                f"at {self.scales} scales, and these segments have {samples}. "
+                "Use beats, shorter windows or fewer scales."
+            )
 
     def row_hz(self, samples: int, rate_hz: float) -> Floats | None:
         scales = self._per_pixel_row(np.arange(1.0, self.scales + 1))
@@ -38,14 +47,11 @@ class Sift(ImageView):
         return self._keypoint_map(self._transform(signal, "morlet"))[..., None]
 
     def _transform(self, signal: Floats, wavelet: str) -> Floats:
-        """Coefficients (scales, columns), with no more columns than the image has."""
+        """Coefficients (scales, samples)."""
         from ecgfuse.views.cwt import coefficients
-        from ecgfuse.views.resize import resize
 
         values = coefficients(signal, wavelet, tuple(range(1, self.scales + 1)))
-        if self.square:
-            values = values**2
-        return resize(values, self.scales, self.width) if len(signal) > self.width else values
+        return values**2 if self.square else values
 
     def _channel(self, values: Floats) -> Images:
         from ecgfuse.views.colours import stretch

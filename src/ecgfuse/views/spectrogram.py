@@ -14,7 +14,7 @@ from ecgfuse.errors import EcgfuseError
 from ecgfuse.views.view import ImageView
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from ecgfuse.views.resize import Banded
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ class Spectrogram(ImageView):
 
     def row(self, signal: Floats, rate_hz: float) -> Images:
         from ecgfuse.views.colours import JET, paint, to_levels
-        from ecgfuse.views.resize import resizing
+        from ecgfuse.views.resize import mix_columns, resize
 
         power = self.power(signal, rate_hz)[::-1]
         floor = max(float(power.max()) * 10 ** (-self.range_db / 10), 1e-30)
         above_floor_db = 10 * np.log10(np.maximum(power / floor, 1))
-        rows = resizing(len(power), self.height) @ above_floor_db
-        image = (_to_columns(self, len(signal), rate_hz) @ rows.T).T
+        rows = resize(above_floor_db, self.height, power.shape[1])
+        image = mix_columns(rows, _to_columns(self, len(signal), rate_hz))
         return paint(to_levels(image, 0, self.range_db), JET)
 
     def row_hz(self, samples: int, rate_hz: float) -> Floats:
@@ -105,11 +105,12 @@ def _frames(view: Spectrogram, samples: int, rate_hz: float) -> Frames:
 
 
 @lru_cache(maxsize=8)
-def _to_columns(view: Spectrogram, samples: int, rate_hz: float) -> "csr_array":
+def _to_columns(view: Spectrogram, samples: int, rate_hz: float) -> "Banded":
     """The matrix (width, frames) that puts each frame at the time of its centre."""
-    from ecgfuse.views.resize import linear, resizing
+    from ecgfuse.views.resize import banded, linear, resizing
 
     frames = _frames(view, samples, rate_hz)
     length = len(frames.window)
     positions = (np.arange(samples) - (length - 1) / 2) / frames.hop
-    return resizing(samples, view.width) @ linear(positions, (samples - length) // frames.hop + 1)
+    to_samples = linear(positions, (samples - length) // frames.hop + 1)
+    return banded(resizing(samples, view.width) @ to_samples)

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from ecgfuse.arrays import Floats, Images
 from ecgfuse.views.beats import median_beat, r_waves
-from ecgfuse.views.view import ImageView
+from ecgfuse.views.view import LARGEST_SAMPLE, ImageView
 
 
 class Trace(ImageView):
@@ -26,7 +26,7 @@ class Trace(ImageView):
     def _bottom_and_top(cls, given: Any, validate: Any) -> Any:
         try:
             span = validate((-given, given) if isinstance(given, int | float) else given)
-            if span is None or span[0] < span[1]:
+            if span is None or -LARGEST_SAMPLE < span[0] < span[1] - 1e-9 < LARGEST_SAMPLE:
                 return span
         except ValueError:
             pass

@@ -13,6 +13,9 @@ from ecgfuse.options import Options
 Shape = tuple[int, ...]
 Pixels = Annotated[int, Field(ge=8, le=4096)]
 
+# Above any converter's raw counts, and low enough that no power overflows a float32.
+LARGEST_SAMPLE = 1e12
+
 
 class View(Options):
     """One representation of a segment."""
@@ -33,11 +36,17 @@ class View(Options):
         return np.uint8 if self.output == "image" else np.float32
 
     def render(self, signals: Floats, rate_hz: float) -> NDArray[Any]:
-        """Finite segments (n, samples) to rows (n, *shape)."""
+        """Segments (n, samples) to rows (n, *shape)."""
         rows = np.empty((len(signals), *self.shape(signals.shape[1], rate_hz)), self.dtype)
         # One segment at a time: its work stays in the processor's cache, memory does not grow
         # with n, and no rounding can depend on the rest of the batch.
         for index, signal in enumerate(signals):
+            # NaN fails both comparisons.
+            if not (float(signal.min()) > -LARGEST_SAMPLE and float(signal.max()) < LARGEST_SAMPLE):
+                raise EcgfuseError(
+                    f"signal {index} has samples that are NaN, infinite or beyond "
+                    f"{LARGEST_SAMPLE:g}, so it has no {self.kind} view. Fill or cut them."
+                )
             rows[index] = self.row(np.array(signal, np.float32), rate_hz)
         return rows
 

@@ -1,0 +1,46 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ecgfuse import EcgfuseError
+from ecgfuse.pipeline.render import run
+from ecgfuse.pipeline.study import Study
+from ecgfuse.store import create_rows, create_store, open_array, shards_of
+from ecgfuse.views import DwtStats, Rhythm, Scalogram, Signal
+
+VIEWS = {"image": Scalogram(size=16), "raw": Signal(), "table": DwtStats(), "rr": Rhythm()}
+SIGNALS = np.random.default_rng(0).normal(size=(300, 82)).astype(np.float32)
+
+
+@pytest.fixture
+def study(tmp_path):
+    study = Study(SimpleNamespace(views=VIEWS), tmp_path, tmp_path)
+    with create_store(study.segments, rate_hz=128) as store:
+        create_rows(store, "signals", SIGNALS.shape, np.float32)[:] = SIGNALS
+    return study
+
+
+@pytest.mark.parametrize("name", ["image", "raw", "table"])
+def test_the_store_holds_the_view_of_each_segment(study, name):
+    run(study, name)
+    values = open_array(study.view(name), "values")
+    assert len(shards_of(values)) == 2
+    np.testing.assert_array_equal(values[:], VIEWS[name].render(SIGNALS, 128), strict=True)
+
+
+@pytest.mark.parametrize(("name", "message"), [("rr", "longer segments"), ("x", "unknown view")])
+def test_a_view_that_cannot_be_made_writes_nothing(study, name, message):
+    with pytest.raises(EcgfuseError, match=message):
+        run(study, name)
+    assert not study.view(name).exists()
+
+
+@pytest.mark.slow
+def test_the_bytes_do_not_depend_on_the_workers(study, monkeypatch):
+    def files(workers):
+        monkeypatch.setenv("ECGFUSE_WORKERS", workers)
+        run(study, "image")
+        return {p: p.read_bytes() for p in study.view("image").rglob("*") if p.is_file()}
+
+    assert files("1") == files("2")
