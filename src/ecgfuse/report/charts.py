@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecgfuse.arrays import Floats
+
 # The plot's box inside a 340 x 280 picture, which a phone shows at about its own size.
 LEFT, RIGHT, TOP, BOTTOM = 52, 324, 10, 238
 
@@ -25,20 +27,23 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """Lines of one name share a colour and a legend entry. A `guide` is grey and dashed."""
+    """Lines of one name share a colour and a legend entry. A `guide` is grey and dashed.
+
+    A `radius`, for all points or for each, draws them as dots.
+    """
 
     name: str
     x: ArrayLike
     y: ArrayLike
-    dots: bool = False
+    radius: ArrayLike = 0
+    joined: bool = True
     guide: bool = False
 
 
 def line_chart(title: str, x: Axis, y: Axis, lines: Sequence[Line]) -> dict[str, Any]:
     """Points that are not finite are left out."""
-    pairs = [np.column_stack([line.x, line.y]).astype(float) for line in lines]
-    pairs = [pair[np.isfinite(pair).all(axis=1)] for pair in pairs]
-    everything = np.concatenate([np.empty((0, 2)), *pairs])
+    tables = [_points(line) for line in lines]
+    everything = np.concatenate([np.empty((0, 3)), *tables])
     x_ticks, y_ticks = _ticks(x, everything[:, 0]), _ticks(y, everything[:, 1])
 
     def across(values: Any) -> list[float]:
@@ -50,13 +55,13 @@ def line_chart(title: str, x: Axis, y: Axis, lines: Sequence[Line]) -> dict[str,
     coloured = list(dict.fromkeys(line.name for line in lines if not line.guide))
     styles = {line.name: "guide" if line.guide else _style(coloured, line.name) for line in lines}
     drawn = []
-    for line, pair in zip(lines, pairs, strict=True):
-        points = list(zip(across(pair[:, 0]), down(pair[:, 1]), strict=True))
+    for line, table in zip(lines, tables, strict=True):
+        points = list(zip(across(table[:, 0]), down(table[:, 1]), table[:, 2], strict=True))
         drawn.append(
             {
                 "style": styles[line.name],
-                "points": " ".join(f"{a:g},{b:g}" for a, b in points),
-                "dots": points if line.dots or len(points) == 1 else [],
+                "points": " ".join(f"{a:g},{b:g}" for a, b, _ in points if line.joined),
+                "dots": [(a, b, round(float(r), 1)) for a, b, r in points if r],
             }
         )
     return {
@@ -72,6 +77,15 @@ def line_chart(title: str, x: Axis, y: Axis, lines: Sequence[Line]) -> dict[str,
         "lines": drawn,
         "legend": [(name, style) for name, style in styles.items() if name],
     }
+
+
+def _points(line: Line) -> Floats:
+    """Rows of x, y and radius. A lone point would not show as a line, so it gets a dot."""
+    table = np.column_stack(np.broadcast_arrays(line.x, line.y, line.radius)).astype(float)
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(table) == 1:
+        table[0, 2] = table[0, 2] or 4
+    return np.asarray(table)
 
 
 def _style(names: list[str], name: str) -> str:

@@ -7,13 +7,11 @@ from PIL import Image
 
 from ecgfuse.arrays import Images
 
-_LARGEST_SIDE = 256
 
-
-def embed_image(pixels: Images) -> str:
+def embed_image(pixels: Images, largest_side: int) -> str:
     """A `data:` address for `(height, width, 1 or 3)`: lossless where that costs little."""
     image = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
-    image.thumbnail((_LARGEST_SIDE, _LARGEST_SIDE), Image.Resampling.LANCZOS)
+    image.thumbnail((largest_side, largest_side), Image.Resampling.LANCZOS)
     png, jpeg = BytesIO(), BytesIO()
     image.save(png, "png")
     image.save(jpeg, "jpeg", quality=75, optimize=True)

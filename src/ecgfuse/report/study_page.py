@@ -24,6 +24,7 @@ from ecgfuse.report.verdict import baseline_title, findings
 Json = Mapping[str, Any]
 
 _MISTAKES = 6
+_IMAGE_SIDE = 256
 _REASONS, _NAMES_PER_REASON = 10, 4
 _PACKAGES = (
     *("ecgfuse", "dvc", "numpy", "scipy", "scikit-learn", "torch", "timm"),
@@ -73,8 +74,13 @@ def worst_mistakes(predictions: pd.DataFrame) -> pd.DataFrame:
 def page_context(results: Results) -> dict[str, Any]:
     metrics, details, segments = results.metrics, results.details, results.segments
     databases = sorted(segments["database"].unique())
+    own = segments[segments["database"] == "custom"]
+    unnamed = own["recording"][own["patient"] == own["recording"]].nunique()
     baselines = {baseline_title(name): found for name, found in details["baselines"].items()}
-    gains = [found["gain"]["accuracy"] for found in baselines.values()]
+    # The gain over the majority class is large, and would squeeze the others to dots.
+    gains = [
+        b["gain"]["accuracy"] for name, b in details["baselines"].items() if name != "majority"
+    ]
     return {
         "metrics": metrics,
         "details": details,
@@ -82,13 +88,14 @@ def page_context(results: Results) -> dict[str, Any]:
         "unit": details["unit"],
         "parameters": results.parameters,
         "leak": describe_leak(metrics["leaked_patients"]) if metrics["leaked_patients"] else None,
-        "findings": findings(metrics, details, databases),
+        "findings": findings(metrics, details, databases, unnamed),
+        "unnamed": unnamed,
         "cohort": {label: _cohort(rows) for label, rows in segments.groupby("label")},
         "everyone": _cohort(segments),
         "excluded": results.excluded["recording"].nunique(),
         "exclusions": _exclusions(results.excluded),
         "baselines": baselines,
-        "widest_gain": max(0.01, *(abs(gain[end]) for gain in gains for end in ("low", "high"))),
+        "widest_gain": max([0.01, *(max(-gain["low"], gain["high"]) for gain in gains)]),
         "charts": _charts(results),
         "learning": [] if results.learning is None else _learning(results.learning),
         "samples": [_example(example) for example in results.samples],
@@ -134,6 +141,7 @@ def _charts(results: Results) -> dict[str, Any]:
         ]
 
     bins, kept = results.plots["reliability"], results.plots["risk_coverage"]
+    radii = 2 + 7 * np.sqrt(bins["units"] / bins["units"].max())
     abstention = results.metrics["abstention"]
     aim = results.parameters["calibration"]["error_rate"]
     risks = [
@@ -160,7 +168,7 @@ def _charts(results: Results) -> dict[str, Any]:
             share("Confidence"),
             share("Answers that are right"),
             [
-                Line("the model", bins["confidence"], bins["accuracy"], dots=True),
+                Line("the model", bins["confidence"], bins["accuracy"], radii, joined=False),
                 Line("perfect calibration", [0, 1], [0, 1], guide=True),
             ],
         ),
@@ -201,7 +209,9 @@ def _example(example: Example) -> dict[str, Any]:
         **example.row,
         "end_s": begin + example.length_s,
         "strip": ecg_strip(example.millivolts, example.rate_hz, example.start_s, shaded),
-        "images": {name: embed_image(pixels) for name, pixels in example.images.items()},
+        "images": {
+            name: embed_image(pixels, _IMAGE_SIDE) for name, pixels in example.images.items()
+        },
     }
 
 

@@ -20,10 +20,13 @@ class Finding:
     evidence: str
 
 
-def findings(metrics: Json, details: Json, databases: Sequence[str]) -> list[Finding]:
-    """`metrics` and `details` are what the evaluate stage wrote."""
+def findings(metrics: Json, details: Json, databases: Sequence[str], unnamed: int) -> list[Finding]:
+    """`metrics` and `details` are what the evaluate stage wrote.
+
+    `unnamed` counts the user's files that came without a patient.
+    """
     return [
-        _new_patients(metrics, databases),
+        _new_patients(metrics, databases, unnamed),
         _simple_baselines(details["baselines"]),
         *_fusion(details["baselines"]),
         *_weakest_class(metrics, details),
@@ -37,13 +40,20 @@ def baseline_title(name: str) -> str:
     return {"majority": "the majority class", "rhythm": "RR statistics"}.get(name, name)
 
 
-def _new_patients(metrics: Json, databases: Sequence[str]) -> Finding:
+def _new_patients(metrics: Json, databases: Sequence[str], unnamed: int) -> Finding:
     if leaked := metrics["leaked_patients"]:
         return Finding(
             "bad",
             "The score does not hold for new patients.",
             f"The model had already met {leaked:,} of the "
             f"{counted(metrics['patients'], 'test patient')}, and may just recognise them.",
+        )
+    if unnamed:
+        return Finding(
+            "open",
+            "The test patients may not be new.",
+            f"No patient is named for {counted(unnamed, 'file')}, so each counts as a patient of "
+            "its own. If a person has several files, the score is too high.",
         )
     unseen = "No test patient was used to train, tune or calibrate the model that scored them."
     if metrics["simulated"]:
