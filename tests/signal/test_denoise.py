@@ -120,7 +120,7 @@ def test_loess_survives_an_artefact_longer_than_its_span():
     assert np.abs(Loess().apply(lead, 250)).max() < 15
 
 
-@pytest.mark.parametrize("step", [NonLocalMeans(), Wavelet(), Wavelet(wavelet="sym10")], ids=repr)
+@pytest.mark.parametrize("step", [NonLocalMeans(strength=0.6), Wavelet(), Wavelet(wavelet="sym10")])
 def test_noise_falls(step):
     lead = heartbeats(500, 10, 70)[0]
     noise = np.random.default_rng(0).normal(0, 0.05, len(lead))

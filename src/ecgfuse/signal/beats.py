@@ -66,7 +66,7 @@ def _neurokit_marks(lead: Floats, rate_hz: float, method: str) -> Indices:
             # `ecg_findpeaks` does not filter: each method expects its own cleaning.
             clean = neurokit2.ecg_clean(lead, rate_hz, method)
             marks = neurokit2.ecg_findpeaks(clean, rate_hz, method)["ECG_R_Peaks"]
-        except (IndexError, ValueError):
-            # How several detectors say that they found nothing.
+        except (IndexError, TypeError, ValueError):
+            # How these detectors say that a lead is too short for them, or holds no beat.
             marks = []
     return np.asarray(marks, np.int64)

@@ -79,7 +79,7 @@ def _add_pairs(
 
 @njit(cache=True, fastmath=True, inline="always")
 def _decay(x: np.float32) -> np.float32:
-    """`exp(-x)` within 3e-6, as a Taylor series of `exp(-x / 32)` squared five times.
+    """`exp(-x)` within 5e-6, as a Taylor series of `exp(-x / 32)` squared five times.
 
     A call to the C library's `exp` would keep the loop from being vectorised.
     """
