@@ -2,7 +2,7 @@
 
 import typer
 
-from ecgfuse.cli import compare, datasets, predict, studies, sweep
+from ecgfuse.cli import audit, compare, datasets, evaluate, export, predict, studies, sweep
 from ecgfuse.errors import exit_on_error
 
 app = typer.Typer(
@@ -22,6 +22,9 @@ for command in (
     predict.predict,
     sweep.sweep,
     compare.compare,
+    evaluate.evaluate,
+    audit.audit,
+    export.export,
 ):
     app.command()(command)
 

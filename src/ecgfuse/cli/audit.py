@@ -1,0 +1,67 @@
+"""`ecgfuse audit`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ecgfuse.cli.columns import print_columns
+from ecgfuse.cli.tools import run_tool
+from ecgfuse.errors import EcgfuseError, say, warn
+
+
+def audit(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+    """Run this study split by segment and by patient, and show the gap between the scores."""
+    from ecgfuse.pipeline.launch import open_study
+
+    study = open_study(Path())
+    # Only now, so that a folder that is no study is refused without the wait for torch.
+    from ecgfuse.pipeline.audit import audit as run
+
+    result = run(study, _unchanged_stages(study.folder))
+    if as_json:
+        print(json.dumps(result, indent=2))
+    else:
+        _print_gap(result)
+    for warning in result["warnings"]:
+        warn(warning)
+
+
+def _unchanged_stages(folder: Path) -> set[str]:
+    """The stages that have run and in which DVC sees no change."""
+    from ruamel.yaml import YAML, YAMLError
+
+    if not (folder / "dvc.lock").is_file():
+        return set()
+    try:
+        changed = json.loads(run_tool("dvc", "status", "--json", "dvc.yaml", folder=folder))
+        ran, defined = (
+            YAML(typ="safe").load(folder / f)["stages"] for f in ("dvc.lock", "dvc.yaml")
+        )
+        # DVC does not look at the inputs of a frozen stage.
+        watched = {name for name, each in defined.items() if not each.get("do", each).get("frozen")}
+    except (EcgfuseError, YAMLError, ValueError, KeyError, TypeError):
+        say("audit: `dvc status` cannot tell which outputs are current, so none is reused")
+        return set()
+    # In a subfolder of a repository, a stage's name may come after its file's.
+    stale = {name.rpartition(":")[2] for name in changed}
+    return {name for name in ran if name not in stale and name.partition("@")[0] in watched}
+
+
+def _print_gap(result: dict[str, Any]) -> None:
+    leaky, honest, gap = result["segment"], result["patient"], result["gap"]
+    paired = gap.get("interval", {})
+    rows = []
+    for key in honest["interval"]:
+        rows.append([key, f"{leaky[key]:.3f}", f"{honest[key]:.3f}", f"{gap[key]:+.3f}"])
+        if paired:
+            rows[-1].append(f"{paired[key]['low']:+.3f} to {paired[key]['high']:+.3f}")
+    counts = {
+        "leaked patients": "leaked_patients",
+        "tested patients": "patients",
+        "tested segments": "units",
+    }
+    rows += [[name, f"{leaky[key]:,}", f"{honest[key]:,}"] for name, key in counts.items()]
+    header = ["simulated data" * result["simulated"], "by segment", "by patient", "gap"]
+    print_columns(header + ["95% interval"] * bool(paired), rows)

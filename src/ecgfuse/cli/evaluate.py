@@ -1,0 +1,88 @@
+"""`ecgfuse evaluate`."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ecgfuse.cli.columns import print_columns
+from ecgfuse.cli.predict import DEFAULT_MODEL, ModelOption, RateOption
+from ecgfuse.errors import warn
+
+_PER_CLASS = ("sensitivity", "specificity", "precision", "f1", "auc")
+_REASONS = 3
+
+
+def evaluate(
+    dataset: Annotated[
+        str, typer.Option(metavar="NAME", help="See `ecgfuse datasets`; `custom` is your files.")
+    ],
+    model: ModelOption = DEFAULT_MODEL,
+    path: Annotated[
+        Path | None,
+        typer.Option(metavar="TABLE", help="For `custom`: a label table, or a folder of classes."),
+    ] = None,
+    task: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The labels; by default those that suit the model."),
+    ] = None,
+    limit: Annotated[
+        int | None, typer.Option(metavar="N", help="Use only the first so many records.")
+    ] = None,
+    lead: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Use this lead in place of the model's, once for each."),
+    ] = None,
+    rate: RateOption = None,
+    fold: Annotated[
+        int | None, typer.Option(metavar="K", help="Use one fold's model, not the mean of all.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Score a saved model on another database, or on your own labelled files."""
+    from ecgfuse.models.engine import Engine
+    from ecgfuse.pipeline.external import score_on
+    from ecgfuse.pipeline.external_data import choose_dataset
+
+    engine = Engine(model)
+    options = choose_dataset(
+        engine.card, dataset, task=task, path=path, leads=lead or (), limit=limit, rate_hz=rate
+    )
+    result = score_on(engine, options, fold)
+    if as_json:
+        print(json.dumps(result, indent=2))
+    else:
+        _print_scores(result)
+    for warning in result["warnings"]:
+        warn(warning)
+
+
+def _print_scores(result: dict[str, Any]) -> None:
+    leaked = "unknown" if result["leaked_patients"] is None else result["leaked_patients"]
+    print(
+        f"{result['dataset']}, task {result['task']}: {result['units']:,} {result['unit']}s of "
+        f"{result['patients']:,} patients; leaked patients: {leaked}\n"
+    )
+    rows = [
+        [key, f"{result[key]:.3f}", f"{bounds['low']:.3f} to {bounds['high']:.3f}"]
+        for key, bounds in result["interval"].items()
+    ]
+    rows.append(["calibration_error", f"{result['calibration_error']:.3f}"])
+    rows.append(["majority's accuracy", f"{result['baselines']['majority']['accuracy']:.3f}"])
+    print_columns(["", "score", "95% interval"], rows)
+    print()
+    print_columns(
+        ["class", f"{result['unit']}s", *_PER_CLASS],
+        [
+            [name, f"{own['units']:,}", *(f"{own[k]:.3f}" if k in own else "-" for k in _PER_CLASS)]
+            for name, own in result["per_class"].items()
+        ],
+    )
+    if reasons := Counter(each["reason"] for each in result["excluded"]):
+        rows = [[f"{count:,}", reason] for reason, count in reasons.most_common(_REASONS)]
+        if others := reasons.most_common()[_REASONS:]:
+            rows.append([f"{sum(count for _, count in others):,}", "other reasons: see --json"])
+        print()
+        print_columns(["excluded", "why"], rows)

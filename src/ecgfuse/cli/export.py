@@ -1,0 +1,27 @@
+"""`ecgfuse export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgfuse.cli.predict import DEFAULT_MODEL, ModelOption
+from ecgfuse.errors import say
+
+
+def export(
+    out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="The file to write.")],
+    model: ModelOption = DEFAULT_MODEL,
+    fold: Annotated[
+        int | None, typer.Option(metavar="K", help="Export one fold's model, not the mean of all.")
+    ] = None,
+) -> None:
+    """Write a saved model as ONNX, from its views to calibrated probabilities."""
+    from ecgfuse.analysis.export import export_onnx
+    from ecgfuse.models.engine import Engine
+
+    difference = export_onnx(Engine(model), out, fold)
+    say(
+        f"Wrote {out} ({out.stat().st_size / 1e6:,.1f} MB). On simulated ECGs, ONNX Runtime's "
+        f"probabilities differ from the saved model's by at most {difference:.1g}."
+    )
