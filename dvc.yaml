@@ -139,12 +139,12 @@ stages:
     deps:
       - stages/report.py
       - data/fingerprints/report.json
+      - data/denoised.zarr
       - data/segments.zarr
       - data/split.csv
       - data/views
       - data/analyses
       - models/encoders/_curves.csv
-      - metrics/validation.json
       - metrics/test.json
       - metrics/details.json
       - metrics/predictions.csv

@@ -13,7 +13,7 @@ dataset:
 denoise:
   rate_hz: 500
   steps:
-    - {kind: butterworth, low_hz: null, high_hz: 50, order: 3}
+    - {kind: butterworth, high_hz: 62.3, order: 3}
     - {kind: loess}
     - {kind: nlm}
 

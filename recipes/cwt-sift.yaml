@@ -23,7 +23,7 @@ denoise:
 
 segment:
   kind: beats
-  detector: hamilton2002
+  detector: hamilton
   before_ms: 240
   after_ms: 400
   limit: 21

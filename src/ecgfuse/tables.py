@@ -28,7 +28,6 @@ def read_csv(source: Path, text: Iterable[str]) -> pd.DataFrame:
     return pd.read_csv(
         source,
         converters=dict.fromkeys(text, _unescape),
-        float_precision="round_trip",
     ).rename(columns=_unescape)
 
 

@@ -51,6 +51,7 @@ def test_tables_as_people_save_them(table, text, encoding):
     assert result.labels == {"ecg/a.csv": "Süd", "ecg/b.csv": "NA"}
     assert list(result.traces["patient"]) == ["007", "7"]
     assert not warned(result, "patient")
+    assert warned(result, "'NA' is a class of its own")
 
 
 def test_a_workbook_with_every_column(own, ingest):
@@ -93,6 +94,20 @@ def test_rates_come_from_the_row_the_file_or_the_parameters(own, table):
     assert "dataset.rate" in reason
     assert "--rate" not in reason
     assert "not at the 500 Hz" in table(text.replace("w.hea;x;", "w.hea;x;500")).excluded["w.hea"]
+
+
+@pytest.mark.parametrize(("cell", "rate_hz"), [("1.000E+03", 1000), ("1 000", 1000), ("n/a", 250)])
+def test_rates_as_spreadsheets_write_them(table, cell, rate_hz):
+    assert table(f"file,label,rate\necg/a.csv,x,{cell}").traces["rate_hz"][0] == rate_hz
+
+
+def test_accents_in_a_file_name_may_be_encoded_either_way(own, table):
+    write_lead(own / "e\u0301.csv", 0)
+    assert not table("file,label\n\u00e9.csv,x").excluded
+
+
+def test_a_stray_full_stop_is_pointed_out(table):
+    assert warned(table("file,label\necg/a.csv,AF\necg/b.csv,AF."), "'AF' and 'AF.' are two")
 
 
 def test_a_lone_unnamed_channel_serves_as_the_lead(own, table):

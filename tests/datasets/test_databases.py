@@ -92,6 +92,7 @@ def test_offline_the_first_records_present_are_used(samples, tmp_path, monkeypat
     assert fingerprint(options, tmp_path) != before
 
 
+@pytest.mark.slow
 def test_ptbxl_follows_its_rule_and_folds(samples, tmp_path):
     samples("ptbxl")
     options = DatasetOptions(name="ptbxl", task="normal-mi-lbbb", limit=1496)
@@ -153,6 +154,7 @@ def test_incart_labels_beats(data, ingest):
     assert list(result.traces.loc[0, ["patient", "sex", "age"]]) == ["patient7", "female", 65]
 
 
+@pytest.mark.slow
 def test_arr_chf_nsr_knows_the_odd_records(samples, ingest):
     folder = samples("mitdb")
     result = ingest(name="arr-chf-nsr", leads="ECG1")

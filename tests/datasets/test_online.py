@@ -138,6 +138,7 @@ def test_a_limit_on_a_combined_set_takes_from_each_part(publisher, copies, inges
     assert "recognising the recorder" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nested", ["", "files"])
 def test_cvd10_takes_only_coronary_records_of_incart(publisher, copies, ingest, tmp_path, nested):
     folder = shutil.copytree(copies / "incartdb", tmp_path / "source" / nested)

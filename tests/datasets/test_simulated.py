@@ -25,6 +25,7 @@ def test_a_record_depends_on_the_seed_and_not_on_the_limit(ingest):
     assert not np.array_equal(few.signals, ingest(name="simulated", limit=3, seed=1).signals)
 
 
+@pytest.mark.slow
 def test_rates_differ_between_classes_but_overlap(tmp_path):
     options = DatasetOptions(name="simulated", limit=200)
     intervals = {name: [] for name in options.chosen_task.classes}

@@ -9,5 +9,11 @@ class AnalysisOptions(Options):
     """Slow analyses for the report. Each is off until it is switched on."""
 
     noise: bool = Field(False, description="Accuracy against signal-to-noise ratio.")
+    noise_limit: int = Field(
+        150,
+        ge=1,
+        description="The most test recordings, and the most windows or beats of them in all, "
+        "that `noise` scores. Each is scored 25 times.",
+    )
     explain: bool = Field(False, description="Grad-CAM, attention and mean activation maps.")
     embedding: bool = Field(False, description="t-SNE of the fused features, per alpha.")

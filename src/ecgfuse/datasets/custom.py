@@ -6,12 +6,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from unicodedata import normalize
 
 from ecgfuse.datasets.database import Database, Item, Record, Request, Task, in_turn
 from ecgfuse.datasets.label_table import Row, read_label_table
 from ecgfuse.datasets.labels import age_of, sex_of, spelling_key
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source, files_of, find_recordings, open_recording
+
+# What R, pandas, spreadsheets and people write for an empty cell.
+_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "-", "?")
 
 
 def root_of(path: Path) -> Path:
@@ -69,6 +73,9 @@ def _name(root: Path, cell: str) -> str:
     if not cell:
         return ""
     path = os.path.expanduser(cell.replace("\\", "/").replace("\0", ""))  # noqa: PTH111
+    # macOS and other systems encode the accents of a name differently.
+    forms = (path, normalize("NFC", path), normalize("NFD", path))
+    path = next((form for form in forms if os.path.exists(root / form)), path)  # noqa: PTH110
     try:
         return Path(os.path.relpath(root / path, root)).as_posix()
     except ValueError:  # on another Windows drive
@@ -90,7 +97,7 @@ def _one_spelling(texts: Iterable[str], what: str) -> tuple[dict[str, str], list
 
 def _cautions(rows: list[Row], path: Path) -> Iterator[str]:
     risk = "If a person has several files, the scores will be too high."
-    unknown = sum(not row.patient for row in rows if row.file)
+    unknown = sum(not row.patient for row in rows if row.file and row.label)
     if not any(row.patient for row in rows):
         lack = "Class folders name no patients" if path.is_dir() else "There is no patient column"
         yield (
@@ -99,7 +106,15 @@ def _cautions(rows: list[Row], path: Path) -> Iterator[str]:
         )
     elif unknown:
         yield f"The patient is empty in {unknown} of the rows, so each counts as a patient. {risk}"
-    if odd := sorted({row.sex for row in rows if row.sex and not sex_of(row.sex)}):
+    labels = {row.label for row in rows if row.label}
+    # These may be meant, so they stay classes.
+    for label in sorted(labels):
+        bare = label.rstrip(".,;")
+        if label.lower() in _BLANKS:
+            yield f"The label {label!r} is a class of its own. Empty the cell to leave a file out."
+        elif bare != label and bare in labels:
+            yield f"The labels {bare!r} and {label!r} are two classes. If not, spell them alike."
+    if odd := sorted({r.sex for r in rows if r.sex.lower() not in _BLANKS and not sex_of(r.sex)}):
         yield f"A sex of {', '.join(map(repr, odd[:5]))} counts as unknown. Write female or male."
 
 
@@ -122,7 +137,7 @@ def _describe(
         database="custom",
         patient=row.patient or row.file,
         label=row.label,
-        open=partial(_open, root / row.file, _rate_hz(row.rate) if row.rate else None, rate_hz),
+        open=partial(_open, root / row.file, _rate_hz(row.rate), rate_hz),
         samples=sum(file.stat().st_size for file in files if file.is_file()) // 2,
         sex=sex_of(row.sex),
         age=age_of(row.age),
@@ -130,10 +145,12 @@ def _describe(
     )
 
 
-def _rate_hz(cell: str) -> float:
+def _rate_hz(cell: str) -> float | None:
+    if cell.lower() in _BLANKS:
+        return None
     text = re.sub(r"[\s'’]|hz$", "", cell.lower())
     # As a decimal, "1,000" or "1.000" would be far too slow for an ECG, so it marks thousands.
-    text = re.sub(r"^([1-9]\d?)[.,](\d{3})(?!\d)", r"\1\2", text)
+    text = re.sub(r"^([1-9]\d?)[.,](\d{3})(?![\de])", r"\1\2", text)
     if not re.fullmatch(r"\d+([.,]\d*)?(e\+?\d\d?)?", text):
         raise EcgfuseError(f"its rate, {cell!r}, is not a number. Give it in Hz, such as 500.")
     return float(text.replace(",", "."))

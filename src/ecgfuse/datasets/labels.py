@@ -15,8 +15,8 @@ AAMI = {"F": "F", "N": "NLRej", "Q": "/fQ", "S": "AaJS", "V": "VE"}
 
 
 def spelling_key(text: str) -> str:
-    """Equal for texts that differ only in case, spaces or how their accents are encoded."""
-    return "".join(unicodedata.normalize("NFC", text).casefold().split())
+    """Equal for texts that differ only in case, spaces or how their letters are encoded."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def check_classes(wanted: Iterable[str], real: Collection[str]) -> str | None:

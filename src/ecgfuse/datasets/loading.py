@@ -29,7 +29,7 @@ class Loaded:
         """A hash that is equal for identical recordings, whatever their names and formats."""
         # Whole microvolts, since formats differ in the last bits of the same samples.
         microvolts = np.nan_to_num(np.rint(self.signals * 1000.0)) + 0.0  # no negative zero
-        return hashlib.sha256(np.ascontiguousarray(microvolts)).hexdigest()[:20]
+        return hashlib.sha256(np.ascontiguousarray(microvolts).data).hexdigest()[:20]
 
 
 def load(record: Record, options: DatasetOptions) -> Loaded:
@@ -57,8 +57,8 @@ def load(record: Record, options: DatasetOptions) -> Loaded:
 
 
 def _channel(record: Record, source: Source, lead: str) -> str:
-    position = record.channels.get(lead)
-    return source.leads[position] if position in range(len(source.leads)) else lead
+    position = record.channels.get(lead, len(source.leads))
+    return source.leads[position] if position < len(source.leads) else lead
 
 
 def _beats(record: Record, options: DatasetOptions, end_s: float) -> list[tuple[float, str]]:

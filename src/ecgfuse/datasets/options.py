@@ -47,7 +47,7 @@ class DatasetOptions(Options):
     @property
     def task_name(self) -> str:
         tasks = self.database.tasks
-        return self.task if self.task in tasks else next(iter(tasks))
+        return self.task if self.task and self.task in tasks else next(iter(tasks))
 
     @property
     def chosen_task(self) -> Task:

@@ -31,9 +31,8 @@ _INDEX = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[\s_/,.-]+(\w+)")
 _LEAD_CODE = re.compile(r"[A-Z]{1,3}|[A-Za-z]{1,4}[ _-]?\d\d?")
-_KEY = re.compile(
-    r"(patient|subject|first|last|full|sur)?[ _]?(name|id)?:?|units?:?|leads?:?|device:?", re.I
-)
+_LEAD_KEY = re.compile(r"(leads?|channel|ableitung|d[eé]riva\w+):?", re.I)
+_KEY = re.compile(r".*(name|patient|subject|\bid|device|unit).*|.*:", re.I)
 
 _RATE_WORDS = (
     r"sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|messrate|échantillonnage|muestreo|campionamento"
@@ -104,11 +103,13 @@ def caption(cell: str) -> Caption:
 def is_header(cells: Sequence[str]) -> bool:
     """Whether `cells` name columns, as against being a title or a key with its value."""
     filled = [cell for cell in cells if cell]
-    if len(filled) == 2 and _KEY.fullmatch(filled[0]) and filled[0].lower() != "id":
+    if len(filled) == 2 and any(_LEAD_KEY.fullmatch(cell) for cell in filled):
         return False
     captions = [caption(cell) for cell in filled]
     if any(is_standard(one.label) or is_unnamed(one.label) for one in captions):
         return True
+    if len(filled) == 2 and _KEY.fullmatch(filled[0]):
+        return False
     if any(number(cell) is not None or ":" in cell for cell in filled[1:]):
         return False
     if len(filled) == 1:
@@ -125,6 +126,8 @@ def unit_row(cells: Sequence[str]) -> list[Caption] | None:
     units = [cell.strip("'\"()[] ") for cell in cells]
     found = [Caption("", millivolts_per(unit), _SECONDS.get(unit.lower())) for unit in units]
     known = sum(bool(one.unit_mv or one.unit_s) for one in found)
+    if all(re.fullmatch(r"[-=]*", unit) for unit in units):
+        return found
     named = any(is_standard(unit) or is_unnamed(unit) for unit in units)
     return found if known and not named and 2 * known >= sum(map(bool, units)) else None
 

@@ -62,6 +62,8 @@ def split(lines: Iterable[str], separator: str, name: str) -> Iterator[list[str]
     """Cells by the rules of CSV. A space as the separator stands for any run of blanks."""
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
+    else:
+        lines = ("" if line.isspace() else line for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         yield from reader

@@ -12,7 +12,7 @@ MAX_FILE_BYTES = 64 * 2**30
 MAX_DOCUMENT_BYTES = 256 * 2**20
 """For XML, workbooks and label tables, whose parsers need many times the file's size."""
 
-MAX_UNPACKED_BYTES = 4 * 2**30
+MAX_UNPACKED_BYTES = 2 * 2**30
 """For whatever has to be unpacked into memory at once."""
 
 MAX_HEADER_BYTES = 2**20

@@ -12,7 +12,8 @@ from ecgfuse.arrays import Floats
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "nil", "\\n"}
 _MISSING |= {"-", "--", "–", "—", "?", ".", "inf", "-inf", "#nv", "#value!", "#div/0!", "#num!"}
 _PLAIN = str.maketrans(
-    {"−": "-", "–": "-"} | dict.fromkeys("'’\"\ufeff\u200b\u200e\u200f\u2060\x1a\0")
+    {"−": "-", "–": "-", "．": ".", "，": ",", "－": "-"}
+    | dict.fromkeys("'’\"\ufeff\u200b\u200e\u200f\u2060\x1a\0")
 )
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:\s\d{3})+(?:[.,]\d+)?")
 _GROUPED = {
@@ -43,6 +44,8 @@ def number(cell: str, grouping: str = "") -> float | None:
         return math.nan
     if text[0] == "(" and text[-1] == ")":
         text = f"-{text[1:-1]}"
+    elif text[-1] == "-":
+        text = f"-{text[:-1]}"
     if _SPACED.fullmatch(text):
         text = "".join(text.split())
     for mark, pattern in _GROUPED.items():

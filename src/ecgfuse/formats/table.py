@@ -24,13 +24,19 @@ _CHUNK_CELLS = 2**16
 # People leave a row or two blank for looks, whereas signal drops out for longer.
 _MAX_BLANKS_FOR_LOOKS = 3
 
+# In a lone column, CSV writers put "" for a missing value to tell it from a blank line.
+_QUOTED_NOTHING = [""]
+
 
 def open_table(path: Path) -> Channels:
     rows = sample_rows(path)
-    head = [trim(row) for row in islice(rows, HEAD_ROWS)]
-    layout = find_layout(path, head)
+    head = list(islice(rows, HEAD_ROWS))
+    layout = find_layout(path, [trim(row) for row in head])
+    first = layout.first_row
+    while layout.header and layout.width == 1 and head[first - 1] == _QUOTED_NOTHING:
+        first -= 1
     body = _Body(path, layout)
-    body.read(chain(head[layout.first_row :], rows))
+    body.read(chain(head[first:], rows), first + 1)
     columns = body.columns()
     rate_hz = layout.notes.rate_hz
     for at in [at for at in columns if layout.columns[at].is_rate]:
@@ -66,15 +72,14 @@ class _Body:
         self.path, self.layout = path, layout
         self.count = 0
         self.axes: list[int] = []
-        self.warnings: list[str] = []
+        self.warnings = list(layout.warnings)
         # Runs of blank rows: how many samples come before each, and its length.
         self.blanks_after, self.blanks = array("q"), array("q")
         self._values: dict[int, array[float]] = {}
         self._grouping: str | None = None
         self._footer: str | None = None
 
-    def read(self, rows: Iterator[list[str]]) -> None:
-        line = self.layout.first_row + 1
+    def read(self, rows: Iterator[list[str]], line: int) -> None:
         while chunk := list(islice(rows, max(_CHUNK_CELLS // self.layout.width, HEAD_ROWS))):
             cells = list(zip_longest(*chunk, fillvalue=""))
             if self._grouping is None:
@@ -103,7 +108,8 @@ class _Body:
     def _row_by_row(self, chunk: list[list[str]], first_line: int) -> Floats:
         layout, grouping = self.layout, self._grouping or ""
         kept: list[list[float | None]] = []
-        for line, row in enumerate(map(trim, chunk), first_line):
+        for line, raw in enumerate(chunk, first_line):
+            row = ["nan"] if raw == _QUOTED_NOTHING and layout.width == 1 else trim(raw)
             if not row:
                 self._note_blank(self.count + len(kept))
                 continue

@@ -1,5 +1,6 @@
 """Where the samples of a table begin, and what each column holds."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ class Layout:
     columns: dict[int, Caption]
     clocks: frozenset[int]
     notes: Notes
+    warnings: list[str]
 
 
 def find_layout(name: object, head: list[list[str]]) -> Layout:
@@ -59,7 +61,11 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
         )
     }
     clocks = frozenset(at for at in columns if _mostly(body, at, lambda cell: ":" in cell))
-    return Layout(first, width, header, columns, clocks, read_notes(name, rest))
+    stray = (
+        header and above[-1] != header and above[-1] in rest and re.search(r"\d", str(above[-1]))
+    )
+    warnings = ["The text between the header and the first sample is no sample."] if stray else []
+    return Layout(first, width, header, columns, clocks, read_notes(name, rest), warnings)
 
 
 def _fits(cell: str) -> bool:
@@ -84,6 +90,8 @@ def _first_row(name: object, head: list[list[str]], numeric: list[int]) -> int:
         row, following = head[at], [head[later] for later in filled[n + 1 : n + 4]]
         if not holds_samples(row) or _numbers_columns(row, following):
             continue
+        if n and set(row) == {"-"} and is_header(head[filled[n - 1]]) and following[:1] != [row]:
+            continue  # Dashes stand where the units would.
         # A lone figure among the titles is no sample, but a sample before a bad cell is one.
         if all(map(holds_samples, following)) or not any(map(is_header, following)):
             if n and _is_spoilt_sample(cells(head[filled[n - 1]]), len(numeric)):

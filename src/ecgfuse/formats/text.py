@@ -26,7 +26,8 @@ def encoding_of(data: bytes, name: str) -> str:
     even, odd = data[0::2].count(0), data[1::2].count(0)
     if max(even, odd) > len(data) / 4 and min(even, odd) < len(data) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if _CONTROL.search(data.rstrip(b"\0")):
+    start = data[: 2**16].rstrip(b"\0")
+    if len(_CONTROL.findall(start)) > 1 + len(start) / 100:
         raise EcgfuseError(f"{name} is not a text file. Save it as CSV in UTF-8.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data)

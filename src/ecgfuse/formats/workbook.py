@@ -36,7 +36,7 @@ def _rows(path: Path, sheet: Any) -> Iterator[list[str]]:
             row = next(rows, None)
         if row is None:
             return
-        yield [_text(value) for value in row]
+        yield [_text(value) for value in row] if any(value is not None for value in row) else []
     raise EcgfuseError(f"{path} has more rows than Excel allows. Save it as CSV.")
 
 

@@ -1,0 +1,74 @@
+"""Each streaming stage's time and peak memory at 1,000 and at 10,000 records.
+
+The records are the Chapman records on disk, listed ten times over for the larger run, through
+the settings of chapman-quick. Memory is the proportional set size, summed over the workers.
+"""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from itertools import cycle, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+from ruamel.yaml import YAML
+
+from ecgfuse import environment
+from ecgfuse.cli.studies import init
+
+MEASURED = ("ingest", "denoise", "segment", "render scalogram", "features scalogram")
+ORDER = ("download", *MEASURED[:4], "encoders", MEASURED[4])
+
+
+def make_study(folder: Path, records: int) -> None:
+    init(folder, "chapman-quick")
+    headers = sorted((environment.data_folder() / "chapman").rglob("JS*.hea"))[:1000]
+    rows = ["file,label,patient"]
+    for k, header in enumerate(islice(cycle(headers), records)):
+        copy = folder / "records" / str(k // len(headers))
+        copy.mkdir(parents=True, exist_ok=True)
+        for file in (header, header.with_suffix(".mat")):
+            (copy / file.name).write_bytes(file.read_bytes())
+        rows.append(f"{copy / header.name},{k % 2},{k}")
+    (folder / "labels.csv").write_text("\n".join(rows))
+    params = YAML().load(folder / "params.yaml")
+    params["dataset"] = {"name": "custom", "path": "labels.csv"}
+    YAML().dump(params, folder / "params.yaml")
+
+
+def measure(folder: Path, stage: str) -> tuple[float, float]:
+    """Seconds, and peak megabytes."""
+    name, *arguments = stage.split()
+    start, peak = time.perf_counter(), 0
+    command = [sys.executable, "-m", f"stages.{name}", *arguments]
+    process = psutil.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_full_info().pss for each in family))
+        time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"error: the stage {stage} failed.")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def main() -> None:
+    runs = []
+    for records in (1_000, 10_000):
+        with TemporaryDirectory() as folder:
+            make_study(Path(folder), records)
+            runs.append({stage: measure(Path(folder), stage) for stage in ORDER})
+    print("| Stage | s at 1,000 | s at 10,000 | Ratio | MB at 1,000 | MB at 10,000 | Ratio |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for stage in MEASURED:
+        (s, mb), (more_s, more_mb) = (run[stage] for run in runs)
+        print(
+            f"| {stage} | {s:.1f} | {more_s:.1f} | {more_s / s:.1f}× "
+            f"| {mb:.0f} | {more_mb:.0f} | {more_mb / mb:.2f}× |"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,165 @@
+"""ONNX export, of models trained on simulated recordings."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from studies import RHYTHM, ROOT, TINY, TRAINED, run_study, study_of
+from typer.testing import CliRunner
+
+from ecgfuse.analysis import export, export_graph
+from ecgfuse.cli import app
+from ecgfuse.datasets.simulated import simulate
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.models.encoders import ENCODERS
+from ecgfuse.models.engine import Engine
+from ecgfuse.models.heads import HEADS
+from ecgfuse.models.model import Model
+from ecgfuse.pipeline import render, whole
+from ecgfuse.store import open_array
+
+onnxruntime = pytest.importorskip("onnxruntime")
+
+TWO_LEADS = {"dataset.leads": ["II", "V1"], "dataset.limit": 24}
+TABLES = {"views": {"mean": {"kind": "rhythm"}, "linear": {"kind": "rhythm"}}}
+SMALL = {
+    "timm": {"weights": "random", "stage": 1},
+    "googlenet": {"weights": "random", "stage": 2},
+    "blendnet": {"channels": [4]},
+    "lstm": {"width": 8, "patch": 250},
+    "transformer": {"width": 8, "patch": 250, "layers": 1},
+    "resnet1d": {"channels": [4]},
+}
+VIEW_FOR = {
+    "image": {"kind": "trace", "size": 32},
+    "signal": {"kind": "signal"},
+    "table": {"kind": "rhythm"},
+}
+DENSE = {"training.epochs": 1, "head.kind": "dense"}
+MAPS = TRAINED | DENSE | {"views": {"a": VIEW_FOR["image"], "b": VIEW_FOR["image"]}}
+
+JOININGS = {
+    "blend-shared": TABLES | {"fusion.alpha": 0.3, "split.folds": 2},
+    "concat-joint-mlp": TABLES
+    | {"fusion.kind": "concat", "fusion.leads": "joint", "head.kind": "mlp"},
+    "vote-separate": TABLES
+    | {"fusion.kind": "vote", "fusion.leads": "separate", "calibration.method": "none"},
+    "stack": TABLES | {"fusion.kind": "stack", "split.folds": 1},
+    "dense-separate-max": MAPS
+    | {"fusion.leads": "separate", "fusion.alpha": "learn", "training.top.pooling": "max"},
+    "dense-vote-folds": MAPS
+    | {"fusion.kind": "vote", "split.folds": 2, "training.top.pooling": "average"},
+    "maps-joint": MAPS | {"fusion.leads": "joint", "head.kind": "logistic"},
+}
+
+
+@pytest.fixture(scope="module")
+def fit(tmp_path_factory):
+    """`fit(changes)` gives the engine, and segments `(batch, leads, samples)`."""
+    cut = study_of(tmp_path_factory.mktemp("cut"), RHYTHM | TWO_LEADS)
+    whole.prepare(cut)
+    signals = open_array(cut.segments, "signals")[:10].reshape(5, 2, -1)
+
+    def run(changes):
+        study = study_of(tmp_path_factory.mktemp("study"), changes | TWO_LEADS)
+        shutil.copytree(cut.segments, study.segments)
+        for view in study.params.views:
+            render.run(study, view)
+        whole.fit(study)
+        return Engine(study.model), signals
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    changes = RHYTHM | {"dataset.limit": 24, "split.folds": 2}
+    return run_study(tmp_path_factory.mktemp("one-lead"), changes).model
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, ["export", *map(str, arguments)], catch_exceptions=False)
+
+
+def assert_file_repeats(engine, signals, target):
+    export.export_onnx(engine, target)
+    (found,) = onnxruntime.InferenceSession(target).run(None, export.inputs_of(engine, signals))
+    expected = export.saved_answers(engine, signals, engine.fold_numbers(None))
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", JOININGS)
+def test_the_graph_repeats_every_fusion_and_lead_mode(name, fit):
+    engine, signals = fit(JOININGS[name])
+    folds = engine.fold_numbers(None)
+    views = map(torch.from_numpy, export.inputs_of(engine, signals).values())
+    with torch.no_grad():
+        found = export_graph.Graph(engine, folds).eval()(*views)
+    np.testing.assert_allclose(found, export.saved_answers(engine, signals, folds), atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", JOININGS)
+def test_every_fusion_and_lead_mode_converts(name, fit, tmp_path):
+    assert_file_repeats(*fit(JOININGS[name]), tmp_path / "model.onnx")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ENCODERS)
+def test_every_encoder_converts(kind, fit, tmp_path):
+    changes = {
+        "views": {"v": VIEW_FOR[ENCODERS[kind].takes[0]]},
+        "encoders": {"v": {"kind": kind} | SMALL.get(kind, {})},
+        "fusion.kind": "concat",
+    }
+    trained = DENSE if ENCODERS[kind].needs_training else {}
+    assert_file_repeats(*fit(TINY | changes | trained), tmp_path / "model.onnx")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fold", [None, 1])
+def test_the_file_answers_as_predict_does(fold, model, tmp_path):
+    arguments = ["--model", model, *(["--fold", fold] if fold else []), "--out"]
+    assert command(*arguments, tmp_path / "a.onnx").stdout == ""
+    session = onnxruntime.InferenceSession(tmp_path / "a.onnx")
+    notes = {key: json.loads(v) for key, v in session.get_modelmeta().custom_metadata_map.items()}
+    engine, recording = Engine(model), simulate("AFIB", 5, 0)
+    clean = engine.card.denoise.apply(recording.signals[1], recording.rate_hz)
+    views = engine.render(engine.card.segment.cut(clean, engine.card.denoise.rate_hz)[1])
+    found = dict(zip(notes["classes"], session.run(["probabilities"], views)[0][0], strict=True))
+    assert found == pytest.approx(
+        Model(engine).predict(recording, fold=fold).probabilities, abs=1e-5
+    )
+    assert notes["folds"] == ([fold] if fold else [0, 1])
+    command(*arguments, tmp_path / "b.onnx")
+    content = (tmp_path / "a.onnx").read_bytes()
+    assert content == (tmp_path / "b.onnx").read_bytes() and bytes(ROOT) not in content
+
+
+@pytest.mark.slow
+def test_a_graph_that_disagrees_is_not_written(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(export_graph, "_mean", lambda probabilities: probabilities[0])
+    (tmp_path / "model.onnx").write_bytes(b"earlier")
+    with pytest.raises(EcgfuseError, match="differ from the saved model's"):
+        command("--model", model, "--out", tmp_path / "model.onnx")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"earlier"]
+
+
+@pytest.mark.parametrize("kind", sorted(set(HEADS) - {"logistic", "mlp", "dense"}))
+def test_other_heads_say_that_they_cannot_be_exported(kind, fit, tmp_path):
+    engine, _ = fit(TABLES | {"fusion.kind": "vote", "fusion.heads": {"mean": {"kind": kind}}})
+    with pytest.raises(EcgfuseError, match=rf"head \({kind}\).*logistic, mlp, dense"):
+        export.export_onnx(engine, tmp_path / "model.onnx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_bad_requests_are_refused(model, tmp_path, monkeypatch):
+    with pytest.raises(EcgfuseError, match=r"not an \.onnx file"):
+        command("--model", model, "--out", model / "model.json")
+    with pytest.raises(EcgfuseError, match="no fold 2"):
+        command("--model", model, "--out", tmp_path / "model.onnx", "--fold", 2)
+    monkeypatch.setattr(export, "find_spec", lambda name: name != "onnxscript")
+    with pytest.raises(EcgfuseError, match=r"needs onnxscript.*`export` extra"):
+        command("--model", model, "--out", tmp_path / "model.onnx")

@@ -1,0 +1,56 @@
+import pytest
+from studies import ROOT, shell
+
+from ecgfuse.cli import studies
+from ecgfuse.cli.sweep import _axis
+from ecgfuse.errors import EcgfuseError
+
+
+def test_init_makes_a_committed_study_even_without_a_git_identity(tmp_path):
+    nobody = {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_SYSTEM": "/dev/null"}
+    shell(tmp_path, "ecgfuse", "init", "my study", "--recipe", "transfer", **nobody)
+    study = tmp_path / "my study"
+    assert (study / "params.yaml").read_text() == (ROOT / "recipes" / "transfer.yaml").read_text()
+    assert shell(study, "git", "status", "--porcelain").stdout == ""
+    assert "analytics = false" in shell(study, "git", "show", "HEAD:.dvc/config").stdout
+
+
+def test_init_touches_nothing_when_it_refuses(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(EcgfuseError, match="not an empty folder"):
+        studies.init(tmp_path)
+    with pytest.raises(EcgfuseError, match=r"unknown recipe 'blendet'.*did you mean 'blendnet'"):
+        studies.init(tmp_path / "new", "blendet")
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_init_without_git_leaves_no_half_study(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(EcgfuseError, match="git is not installed"):
+        studies.init(tmp_path / "new")
+    assert not list(tmp_path.iterdir())
+
+
+def test_use_keeps_edited_parameters(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(EcgfuseError, match="not a study"):
+        studies.use("demo")
+    (tmp_path / "dvc.yaml").touch()
+    (tmp_path / "params.yaml").write_text("seed: 7\n")
+    studies.use("demo")
+    studies.use("bimodal")
+    assert (tmp_path / "params.yaml").read_text().startswith("# Bimodal")
+    assert [file.read_text() for file in tmp_path.glob("*.bak")] == ["seed: 7\n"]
+
+
+def test_recipes_lists_each_with_its_summary(capsys):
+    studies.recipes()
+    lines = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
+    assert set(lines) == {file.stem for file in (ROOT / "recipes").iterdir()}
+    assert "Simulated" in lines["demo"]
+
+
+def test_a_sweeps_values_may_be_lists_and_mappings():
+    assert _axis("a.b=1,[II,V1],{c:[1,2]}") == ("a.b", ["1", "[II,V1]", "{c:[1,2]}"])
+    with pytest.raises(EcgfuseError, match="is not a grid"):
+        _axis("fusion.alpha")
