@@ -27,12 +27,14 @@ from ecgfuse.models.training.sampling import Samples
 from ecgfuse.views.colours import luminance
 
 RECIPE = YAML(typ="safe").load(Path(__file__).parents[1] / "recipes" / "blendnet.yaml")
+SIZE = 128
+"""The images are 227 pixels a side, which takes three times as long to train on."""
 CHECKPOINTS = Path("checkpoints/blendnet-images")
 
 
 def accuracy(name: str, views: list[Images], labels: Indices, split: Split) -> float:
     torch.manual_seed(0)
-    options = TrainingOptions(**RECIPE["training"], mixed_precision=True)
+    options = TrainingOptions(**RECIPE["training"])
     fusion = FusionOptions(**RECIPE["fusion"]) if len(views) == 2 else FusionOptions()
     branches = [BlendNet(**RECIPE["encoders"]["default"]).build(v.shape[1:], None) for v in views]
     shapes = [feature_shape(b, v.shape[1:]) for b, v in zip(branches, views, strict=True)]
@@ -52,7 +54,7 @@ def main() -> None:
     index = pd.read_csv(folder / "index.csv")
     index = index.assign(recording=index["image"], content=index["image"])
     labels = pd.factorize(index["label"], sort=True)[0]
-    colour = np.stack([np.asarray(Image.open(folder / name)) for name in index["image"]])
+    colour = np.stack([Image.open(folder / name).resize((SIZE, SIZE)) for name in index["image"]])
     binary = (np.stack([luminance(image) for image in colour])[..., None] >= 128) * np.uint8(255)
     choices = {"scalogram": [colour], "binary": [binary], "blend": [colour, binary]}
     print("| Split by | Views | Accuracy | Test images | Test patients | Leaked |")

@@ -75,7 +75,12 @@ def _write_inputs(study, segments, classes, length_s, rng):
     with create_store(study.denoised) as draft:
         traces = segments[["recording", "lead"]][::2].reset_index(drop=True).assign(rate_hz=RATE_HZ)
         write_table(draft, "traces", traces.join(write_block(draft, 0, beats)))
-    attributes = {"dataset": "simulated", "task": None, "leads": ["II"], "simulated": True}
+    attributes = {
+        "dataset": segments["database"][0],
+        "task": None,
+        "leads": ["II"],
+        "simulated": True,
+    }
     attributes |= {"found": RECORDINGS + 1, "full_set": None, "warnings": []}
     with create_store(study.segments, classes=classes, **attributes) as draft:
         create_rows(draft, "signals", (len(segments), length_s * RATE_HZ), np.float32)

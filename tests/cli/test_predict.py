@@ -191,7 +191,9 @@ def test_a_copied_model_needs_no_network_and_no_study(study, model, lead, tmp_pa
     (copy / "model.json").write_text(text, newline="\r\n")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("opened a connection"))
-    assert ecgfuse.load_model("elsewhere").predict(recording(lead)) == model.predict(recording(lead))
+    assert ecgfuse.load_model("elsewhere").predict(recording(lead)) == model.predict(
+        recording(lead)
+    )
 
 
 @pytest.mark.parametrize(

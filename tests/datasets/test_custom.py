@@ -186,3 +186,8 @@ def test_every_edit_changes_the_fingerprint_and_the_manifest(own, table, tmp_pat
     assert [len(set(each)) for each in zip(*seen, strict=True)] == [4, 4]
     shutil.copytree(own, tmp_path / "moved" / "own")
     assert fingerprint(options, tmp_path / "moved") == seen[-1][1]
+
+
+def test_a_hospital_column_names_each_files_database(table):
+    result = table("file,label,Hospital\necg/a.csv,x,North\necg/b.csv,y,north \necg/c.csv,y,\n")
+    assert result.traces["database"].tolist() == ["North", "North", "custom"]

@@ -165,7 +165,7 @@ def test_arr_chf_nsr_knows_the_odd_records(samples, ingest):
     np.testing.assert_allclose(result.signals[traces.index.get_loc("mitdb/114")], mlii, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", nstdb.NOISES)
+@pytest.mark.parametrize("name", ["bw", "ma", "em"])
 def test_noise_is_in_millivolts(samples, name):
     samples("nstdb")
     noise, rate_hz = nstdb.noise(name)

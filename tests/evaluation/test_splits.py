@@ -174,3 +174,25 @@ def test_an_official_split_that_is_absent_or_lacks_a_class_is_reported(capsys):
 def test_a_missing_split_file_is_one_line(tmp_path):
     with pytest.raises(EcgfuseError, match="dvc repro"):
         read_split(tmp_path / "split.csv")
+
+
+def test_each_database_is_tested_by_a_model_that_has_not_seen_it():
+    databases = np.repeat(["north", "east", "south"], 20)
+    segments = segment_table(list("ab") * 30, patients=np.arange(60) // 2, database=databases)
+    split = split_of(segments, by="database")
+    assert [set(databases[fold == "test"]) for fold in split.roles] == [
+        {"east"},
+        {"north"},
+        {"south"},
+    ]
+    assert every_class_in_every_role(split, segments) and leaked_patients(split) == 0
+    assert (split.roles[:, ::2] == split.roles[:, 1::2]).all()
+
+
+def test_a_split_by_database_needs_each_class_in_two():
+    segments = segment_table(list("aabbaacc"), database=list("xxxxyyyy"))
+    with pytest.raises(EcgfuseError, match=r"in one alone: b \(x\), c \(y\)"):
+        split_of(segments, by="database")
+    segments = segment_table(list("aabbaab"), database=list("xxxxyyy"))
+    with pytest.raises(EcgfuseError, match="without x, class 'b' has 1 patient"):
+        split_of(segments, by="database")

@@ -99,7 +99,9 @@ def test_shuffled_labels_give_chance(tmp_path):
     changes = TINY | {"dataset.limit": 240, "split.folds": 3, "encoders.default.stage": 2}
     study = run_study(tmp_path, changes)
     assert metrics(tmp_path)["balanced_accuracy"] > 0.5
-    relabel(study, np.random.default_rng(0).permutation(read_table(study.segments, "segments").label))
+    relabel(
+        study, np.random.default_rng(0).permutation(read_table(study.segments, "segments").label)
+    )
     whole.fit(study)
     whole.score(study)
     # Chance is 0.25, with a standard error of 0.03.

@@ -10,14 +10,14 @@ import torch
 from torch import Tensor, nn
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.evaluation.calibration import _FLOOR
+from ecgfuse.evaluation.calibration import LOG_FLOOR
 from ecgfuse.models.classifier import STACK_FLOOR, Classifier
 from ecgfuse.models.engine import Engine
-from ecgfuse.models.fusion import gather
 from ecgfuse.models.heads import HEADS
 from ecgfuse.models.heads.head import Arrays
 from ecgfuse.models.heads.layers import Layered, unpack_layers
 from ecgfuse.models.leads import lead_keys
+from ecgfuse.models.training.network import fuse_tensors
 
 
 class Graph(nn.Module):
@@ -91,7 +91,7 @@ class _Fold(nn.Module):
             )
         if self.temperature == 1:
             return pooled
-        return torch.softmax(torch.log(pooled + _FLOOR) / self.temperature, 1)
+        return torch.softmax(torch.log(pooled + LOG_FLOOR) / self.temperature, 1)
 
 
 class _Classifier(nn.Module):
@@ -111,20 +111,12 @@ class _Classifier(nn.Module):
             self.scalers[f"view{k}"](view) if f"view{k}" in self.scalers else view
             for k, view in enumerate(features)
         ]
-        inputs = gather(self.choices.fusion, scaled, self.choices.alpha)
-        votes = [
-            head(torch.cat([self._pool(part) for part in parts], 1))
-            for head, parts in zip(self.heads, inputs, strict=True)
-        ]
+        inputs = fuse_tensors(self.choices.fusion, scaled, self.choices.alpha, self.choices.pooling)
+        votes = [head(x) for head, x in zip(self.heads, inputs, strict=True)]
         if self.stack is None:
             return _mean(votes)
         stacked: Tensor = self.stack(torch.log(torch.cat(votes, 1) + STACK_FLOOR))
         return stacked
-
-    def _pool(self, features: Tensor) -> Tensor:
-        if features.ndim == 2 or self.choices.pooling == "flatten":
-            return features.flatten(1)
-        return features.amax((2, 3)) if self.choices.pooling == "max" else features.mean((2, 3))
 
 
 class _Scaler(nn.Module):

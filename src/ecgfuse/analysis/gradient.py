@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ecgfuse.analysis.slopes import head_slopes
 from ecgfuse.arrays import Floats
@@ -16,8 +15,7 @@ from ecgfuse.models.classifier import (
     stack_inputs,
     standardise,
 )
-from ecgfuse.models.fusion import gather
-from ecgfuse.models.training.options import TopPooling
+from ecgfuse.models.training.network import fuse_tensors
 
 
 def log_odds_gradient(classifier: Classifier, views: Sequence[Floats], target: int) -> list[Floats]:
@@ -25,10 +23,7 @@ def log_odds_gradient(classifier: Classifier, views: Sequence[Floats], target: i
     choices, arrays, classes = classifier.choices, classifier.arrays, classifier.classes
     scalers = [arrays.get(f"view{k}") for k in range(len(views))]
     scaled = [torch.tensor(each, requires_grad=True) for each in map(standardise, views, scalers)]
-    inputs = [
-        torch.cat([_pool(part, choices.pooling) for part in parts], 1)[0]
-        for parts in gather(choices.fusion, scaled, choices.alpha)
-    ]
+    inputs = [x[0] for x in fuse_tensors(choices.fusion, scaled, choices.alpha, choices.pooling)]
     heads = [
         (head, arrays[f"head{k}"], inputs[k].detach().numpy())
         for k, head in enumerate(choices.heads)
@@ -60,9 +55,3 @@ def _by_votes(classifier: Classifier, votes: Sequence[Floats], target: int) -> F
             # Their votes are counts, which can be unanimous, and the log odds then infinite.
             floor = 0.01
     return np.asarray(slopes / max(p[target] * np.delete(p, target).sum(), floor))
-
-
-def _pool(features: Tensor, pooling: TopPooling) -> Tensor:
-    if features.ndim == 2 or pooling == "flatten":
-        return features.flatten(1)
-    return features.amax((2, 3)) if pooling == "max" else features.mean((2, 3))

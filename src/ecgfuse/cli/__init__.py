@@ -2,7 +2,7 @@
 
 import typer
 
-from ecgfuse.cli import audit, compare, datasets, evaluate, export, predict, studies, sweep
+from ecgfuse.cli import audit, compare, datasets, evaluate, export, predict, render, studies, sweep
 from ecgfuse.errors import exit_on_error
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     studies.recipes,
     datasets.datasets,
     predict.predict,
+    render.render,
     sweep.sweep,
     compare.compare,
     evaluate.evaluate,

@@ -33,5 +33,6 @@ DATABASES = {
         incartdb.INCARTDB,
         combined.ARR_CHF_NSR,
         combined.CVD10,
+        combined.CHAPMAN_PTBXL,
     )
 }

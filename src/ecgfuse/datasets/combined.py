@@ -1,4 +1,4 @@
-"""Sets that papers put together from several databases.
+"""Sets that are put together from several databases.
 
 Their parts take turns, so that `dataset.limit` keeps some records of each.
 """
@@ -7,16 +7,17 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from ecgfuse.datasets import holter, incartdb, mitdb, ptbdb
+from ecgfuse.datasets import chapman, holter, incartdb, mitdb, ptbdb, ptbxl
 from ecgfuse.datasets.database import Database, Item, Record, Request, Task, in_turn
 from ecgfuse.errors import EcgfuseError
 
 _ARR_CHF_NSR_S = 65_536 / 128
+_TWO_HOSPITALS = (chapman.CHAPMAN, ptbxl.PTBXL)
 _CVD10_CLASSES = tuple(sorted({*ptbdb.CLASSES, "CAD", "CHF"} - {"hypertrophy"}))
 
 
 def _part(
-    database: str, items: Iterable[Item], adapt: Callable[[Record], Record]
+    database: str, items: Iterable[Item], adapt: Callable[[Record], Record] = lambda record: record
 ) -> Iterator[Item]:
     """Put the database before names and patients, which are only unique within it."""
 
@@ -60,6 +61,10 @@ def _cvd10(request: Request) -> Iterator[Item]:
     )
 
 
+def _chapman_ptbxl(request: Request) -> Iterator[Item]:
+    return in_turn(*(_part(each.name, each.items(request)) for each in _TWO_HOSPITALS))
+
+
 ARR_CHF_NSR = Database(
     name="arr-chf-nsr",
     title="The first 512 s of both channels of mitdb, chfdb and nsrdb",
@@ -95,4 +100,15 @@ CVD10 = Database(
     licence="ODC-By 1.0",
     citation="Those of ptbdb, chfdb and incartdb.",
     leads=("II",),
+)
+CHAPMAN_PTBXL = Database(
+    name="chapman-ptbxl",
+    title="The four rhythms in both chapman and ptbxl, for a split by database",
+    items=_chapman_ptbxl,
+    tasks={"rhythm4": ptbxl.PTBXL.tasks["rhythm4"]},
+    folders=("chapman", "ptbxl"),
+    full_set=sum(each.full_set or 0 for each in _TWO_HOSPITALS),
+    size="1.7 GB",
+    licence="CC BY 4.0",
+    citation="Those of chapman and ptbxl.",
 )

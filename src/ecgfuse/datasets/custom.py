@@ -39,8 +39,14 @@ def _items(request: Request) -> Iterator[Item]:
         tables = [path]
     labels, label_warnings = _one_spelling((row.label for row in rows), "labels")
     patients, patient_warnings = _one_spelling((row.patient for row in rows), "patients")
-    rows = [row._replace(label=labels[row.label], patient=patients[row.patient]) for row in rows]
-    warnings = (*label_warnings, *patient_warnings, *_cautions(rows, path))
+    sources, source_warnings = _one_spelling((row.database for row in rows), "databases")
+    rows = [
+        row._replace(
+            label=labels[row.label], patient=patients[row.patient], database=sources[row.database]
+        )
+        for row in rows
+    ]
+    warnings = (*label_warnings, *patient_warnings, *source_warnings, *_cautions(rows, path))
 
     # A WFDB record may be listed by any of its files.
     by_files: dict[object, list[Row]] = defaultdict(list)
@@ -134,7 +140,7 @@ def _describe(
         warnings += ("Files that are listed more than once count once.",)
     return Record(
         name=row.file,
-        database="custom",
+        database=row.database or "custom",
         patient=row.patient or row.file,
         label=row.label,
         open=partial(_open, root / row.file, _rate_hz(row.rate), rate_hz),

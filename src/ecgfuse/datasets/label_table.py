@@ -15,6 +15,7 @@ _HEADINGS = {
     "rate": ("rate", "ratehz", "samplingrate", "samplingratehz"),
     "sex": ("sex", "gender"),
     "age": ("age", "ageyears"),
+    "database": ("database", "hospital"),
 }
 
 
@@ -27,6 +28,7 @@ class Row(NamedTuple):
     rate: str = ""
     sex: str = ""
     age: str = ""
+    database: str = ""
 
 
 def read_label_table(table: Path) -> list[Row]:

@@ -8,9 +8,6 @@ from ecgfuse.datasets.physionet import Project
 from ecgfuse.datasets.remote import provide
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
-from ecgfuse.options import not_one_of
-
-NOISES = {"bw": "baseline wander", "ma": "muscle artefact", "em": "electrode motion"}
 
 
 def noise(name: str) -> tuple[Floats, float]:
@@ -18,8 +15,6 @@ def noise(name: str) -> tuple[Floats, float]:
 
     Offline and without the record, PhysioNet's MATLAB export `excerpts/<name>m.mat` serves.
     """
-    if name not in NOISES:
-        raise EcgfuseError(f"{not_one_of('noise record', name, NOISES)}.")
     project = Project("nstdb", online=not environment.offline())
     header, signals = project.file(f"{name}.hea"), project.file(f"{name}.dat", 1_950_000)
     provide([header, signals], project.online)

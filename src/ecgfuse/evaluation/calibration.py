@@ -10,7 +10,7 @@ from ecgfuse.arrays import Floats, Indices
 from ecgfuse.options import Options
 
 # Forests and k-NN give exact zeros, which no temperature could move.
-_FLOOR = 1e-6
+LOG_FLOOR = 1e-6
 # Thresholds lie on this grid, so that they survive being written as text.
 _STEPS = 10**6
 NEVER_SURE = 1 + 1 / _STEPS
@@ -30,7 +30,7 @@ class Calibration(Options):
         probabilities = np.asarray(probabilities, np.float64)
         if self.temperature == 1:
             return probabilities
-        return _softmax(np.log(probabilities + _FLOOR) / self.temperature)
+        return _softmax(np.log(probabilities + LOG_FLOOR) / self.temperature)
 
     def is_uncertain(self, calibrated: Floats) -> NDArray[np.bool_]:
         return np.asarray(calibrated.max(axis=-1) < self.threshold)
@@ -73,7 +73,7 @@ def _temperature(probabilities: Floats, truth: Indices) -> float:
     Without that prior, a validation set with no mistake would drive T to zero. It weighs about as
     much as one unit, so a large set overrules it.
     """
-    logits = np.log(probabilities + _FLOOR)
+    logits = np.log(probabilities + LOG_FLOOR)
     of_truth = logits[np.arange(len(truth)), truth].sum()
     low, high = -4.0, 5.0
     for _ in range(30):

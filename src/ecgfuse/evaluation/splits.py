@@ -18,9 +18,10 @@ ROLES = ("train", "validation", "test")
 class SplitOptions(Options):
     """How segments are divided into training, validation and test data."""
 
-    by: Literal["patient", "recording", "segment", "official"] = Field(
+    by: Literal["patient", "recording", "segment", "database", "official"] = Field(
         "patient",
-        description="What stays on one side; `official` takes the publisher's split as it is.",
+        description="What stays on one side. `database` tests each database in a fold of its own, "
+        "and `official` takes the publisher's split as it is.",
     )
     folds: int = Field(
         1, ge=1, le=100, description="Folds of cross-validation, or 1 for a single hold-out set."

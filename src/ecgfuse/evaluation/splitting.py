@@ -19,7 +19,7 @@ _ATTEMPTS = 50
 
 
 def make_split(segments: pd.DataFrame, options: SplitOptions, seed: int) -> Split:
-    """`segments` needs `recording`, `patient`, `content`, `label` and, if used, `official`."""
+    """`segments` needs `recording`, `patient`, `content`, `label` and a column `options.by`."""
     rng = np.random.default_rng(seed)
     labels, classes = pd.factorize(segments["label"], sort=True)
     if len(classes) < 2:
@@ -31,6 +31,8 @@ def make_split(segments: pd.DataFrame, options: SplitOptions, seed: int) -> Spli
     if options.by == "official":
         roles = _official(segments, _count(patients, labels), patients, options, rng)
         _check_official(roles[0], labels, list(classes))
+    elif options.by == "database":
+        roles = _by_database(segments, labels, patients, options, rng)
     else:
         if options.by == "patient":
             groups = patients
@@ -114,6 +116,37 @@ def _check_enough(holders: Indices, classes: Sequence[str], options: SplitOption
         f"training, validation and test data. Choose the other classes with dataset.classes, "
         f"{fewer}or add data."
     )
+
+
+def _by_database(
+    segments: pd.DataFrame,
+    labels: Indices,
+    patients: Indices,
+    options: SplitOptions,
+    rng: np.random.Generator,
+) -> Indices:
+    """A fold for each database, in the order of their names."""
+    sources = segments.groupby("label")["database"].unique()
+    if alone := [f"{label} ({names[0]})" for label, names in sources.items() if len(names) == 1]:
+        raise EcgfuseError(
+            "split.by is database, which needs each class in two databases, and these are in one "
+            f"alone: {', '.join(alone)}. Choose the other classes with dataset.classes, or set "
+            "split.by to patient."
+        )
+    databases, names = pd.factorize(segments["database"], sort=True)
+    roles = np.full((len(names), len(segments)), TEST, np.int8)
+    for fold, row in enumerate(roles):
+        others = databases != fold
+        position = np.unique(patients[others], return_inverse=True)[1]
+        counts = _count(position, labels[others])
+        if (holders := (counts > 0).sum(axis=0)).min() < 2:
+            raise EcgfuseError(
+                f"without {names[fold]}, class {sources.index[holders.argmin()]!r} has 1 patient, "
+                "and training and validation need one each. Choose the other classes with "
+                "dataset.classes, or add data."
+            )
+        row[others] = _set_aside(counts, options.validation, rng)[position]
+    return roles
 
 
 def _official(

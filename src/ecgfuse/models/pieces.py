@@ -44,9 +44,8 @@ def cut_pieces(source: Source, leads: Sequence[str], card: Card) -> Iterator[Pie
     """`leads` are the source's leads that stand for the model's."""
     rate_hz = card.denoise.rate_hz
     ratio = source.rate_hz / rate_hz
-    length, step = card.segment.samples(rate_hz), 1
-    if isinstance(card.segment, Window):
-        step = max(round((card.segment.step_s or card.segment.length_s) * rate_hz), 1)
+    length = card.segment.samples(rate_hz)
+    step = card.segment.step(rate_hz) if isinstance(card.segment, Window) else 1
     own = isinstance(card.segment, Window) and length >= _SHORTEST_JUDGED_S * rate_hz
     # Pieces start on whole steps, so their windows are those of the whole recording.
     stride = step if own else math.ceil(_STRETCH_S * rate_hz / step) * step

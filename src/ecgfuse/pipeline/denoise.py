@@ -1,4 +1,4 @@
-"""Stage: resample and clean every trace."""
+"""Resample and clean every trace."""
 
 from functools import partial
 from pathlib import Path
@@ -21,13 +21,13 @@ def run(study: Study) -> None:
     with create_store(study.denoised, **read_attributes(source)) as draft:
         work = partial(_denoise_block, options, source, draft)
         # The kernels release the GIL, and SciPy and Numba are slow to import in a new process.
-        moved = pd.concat(map_shards(work, blocks, "Denoising", threads=True))
+        moved = pd.concat(map_shards(work, blocks, "denoise", threads=True))
         traces = traces.assign(rate_hz=options.rate_hz, start=moved.start, length=moved.length)
         write_table(draft, "traces", traces)
         for name in ("beats", "excluded"):
             write_table(draft, name, read_table(source, name))
     steps = ", ".join(step.kind for step in options.steps) or "resampling only"
-    say(f"Denoised {len(traces):,} leads at {options.rate_hz:g} Hz ({steps}).")
+    say(f"denoise: {len(traces):,} leads at {options.rate_hz:g} Hz ({steps})")
 
 
 def _denoise_block(

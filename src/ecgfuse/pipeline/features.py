@@ -38,7 +38,9 @@ def run(study: Study, view: str) -> None:
     separate = any("-lead" in name for name in names)
 
     def task(rows: slice) -> Task:
-        keys = rows_by_key("separate" if separate else "shared", len(cohort.leads), cohort.lead[rows])
+        keys = rows_by_key(
+            "separate" if separate else "shared", len(cohort.leads), cohort.lead[rows]
+        )
         return rows, [
             (fold, weights_file(study.encoders, view, frozen, fold, key), within)
             for fold in range(folds)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.calibration import Calibration
 from ecgfuse.evaluation.splits import Split
-from ecgfuse.errors import EcgfuseError
 from ecgfuse.models.classifier import Choices, Classifier, FoldModel
 from ecgfuse.models.fitting import Examples, choose, fit
 from ecgfuse.models.fusion import FusionOptions

@@ -24,7 +24,7 @@ def run(study: Study, view: str) -> None:
         shards = shards_of(create_rows(store, "values", (count, *shape), options.dtype))
         work = partial(_render_shard, options, rate_hz, study.segments, store)
         done = sum(map_shards(work, shards, f"render {view}"))
-    say(f"render {view}: {done:,} segments as {options.kind}, {' × '.join(map(str, shape))}")
+    say(f"render: {view}, {done:,} segments as {options.kind}, {' × '.join(map(str, shape))}")
 
 
 def _render_shard(view: View, rate_hz: float, segments: Path, store: Path, rows: slice) -> int:

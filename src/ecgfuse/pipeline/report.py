@@ -12,6 +12,7 @@ from ecgfuse.evaluation.predictions import read_predictions
 from ecgfuse.evaluation.splits import read_split
 from ecgfuse.pipeline.study import Study
 from ecgfuse.pipeline.traces import read_block
+from ecgfuse.report.analyses import analyses_context
 from ecgfuse.report.page import render_page
 from ecgfuse.report.study_page import Example, Results, page_context, worst_mistakes
 from ecgfuse.store import open_array, read_attributes, read_table
@@ -45,6 +46,7 @@ def _read_results(study: Study) -> Results:
             for name in ("roc", "precision_recall", "reliability", "risk_coverage")
         },
         learning=read_csv(learning, ["model"]) if learning.exists() else None,
+        analyses=analyses_context(study.analyses),
         samples=[_read_example(study, traces, row) for row in firsts.to_dict("records")],
         mistakes=[_read_example(study, traces, row) for row in mistakes.to_dict("records")],
     )

@@ -1,4 +1,4 @@
-"""Stage: cut the denoised traces into labelled segments.
+"""Cut the denoised traces into labelled segments.
 
 A first pass finds where segments start. That fixes every segment's row, so in the second pass
 each shard of the array has one writer.
@@ -76,7 +76,7 @@ def run(study: Study) -> None:
     write_csv(study.metrics / "excluded.csv", excluded)
     note = f"; skipped {len(skipped):,} leads (see metrics/excluded.csv)" if len(skipped) else ""
     say(
-        f"Cut {len(segments):,} segments from {segments['recording'].nunique():,} recordings{note}."
+        f"segment: {len(segments):,} segments of {segments['recording'].nunique():,} recordings{note}"
     )
 
 

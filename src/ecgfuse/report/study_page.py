@@ -59,6 +59,7 @@ class Results:
     details: Json
     plots: Mapping[str, pd.DataFrame]
     learning: pd.DataFrame | None
+    analyses: Json
     samples: Sequence[Example]
     mistakes: Sequence[Example]
 
@@ -74,8 +75,9 @@ def worst_mistakes(predictions: pd.DataFrame) -> pd.DataFrame:
 def page_context(results: Results) -> dict[str, Any]:
     metrics, details, segments = results.metrics, results.details, results.segments
     databases = sorted(segments["database"].unique())
-    own = segments[segments["database"] == "custom"]
-    unnamed = own["recording"][own["patient"] == own["recording"]].nunique()
+    own = results.attributes["dataset"] == "custom"
+    unnamed = own * segments["recording"][segments["patient"] == segments["recording"]].nunique()
+    unseen_databases = results.parameters["split"]["by"] == "database"
     baselines = {baseline_title(name): found for name, found in details["baselines"].items()}
     # The gain over the majority class is large, and would squeeze the others to dots.
     gains = [
@@ -88,7 +90,7 @@ def page_context(results: Results) -> dict[str, Any]:
         "unit": details["unit"],
         "parameters": results.parameters,
         "leak": describe_leak(metrics["leaked_patients"]) if metrics["leaked_patients"] else None,
-        "findings": findings(metrics, details, databases, unnamed),
+        "findings": findings(metrics, details, databases, unnamed, unseen_databases),
         "unnamed": unnamed,
         "cohort": {label: _cohort(rows) for label, rows in segments.groupby("label")},
         "everyone": _cohort(segments),
@@ -98,6 +100,7 @@ def page_context(results: Results) -> dict[str, Any]:
         "widest_gain": max([0.01, *(max(-gain["low"], gain["high"]) for gain in gains)]),
         "charts": _charts(results),
         "learning": [] if results.learning is None else _learning(results.learning),
+        "analyses": results.analyses,
         "samples": [_example(example) for example in results.samples],
         "mistakes": [_example(example) for example in results.mistakes],
         "settings": {key: list(_flatten(key, v)) for key, v in results.parameters.items()},

@@ -20,13 +20,15 @@ class Finding:
     evidence: str
 
 
-def findings(metrics: Json, details: Json, databases: Sequence[str], unnamed: int) -> list[Finding]:
+def findings(
+    metrics: Json, details: Json, databases: Sequence[str], unnamed: int, by_database: bool = False
+) -> list[Finding]:
     """`metrics` and `details` are what the evaluate stage wrote.
 
     `unnamed` counts the user's files that came without a patient.
     """
     return [
-        _new_patients(metrics, databases, unnamed),
+        _new_patients(metrics, databases, unnamed, by_database),
         _simple_baselines(details["baselines"]),
         *_fusion(details["baselines"]),
         *_weakest_class(metrics, details),
@@ -40,7 +42,9 @@ def baseline_title(name: str) -> str:
     return {"majority": "the majority class", "rhythm": "RR statistics"}.get(name, name)
 
 
-def _new_patients(metrics: Json, databases: Sequence[str], unnamed: int) -> Finding:
+def _new_patients(
+    metrics: Json, databases: Sequence[str], unnamed: int, by_database: bool
+) -> Finding:
     if leaked := metrics["leaked_patients"]:
         return Finding(
             "bad",
@@ -63,6 +67,12 @@ def _new_patients(metrics: Json, databases: Sequence[str], unnamed: int) -> Find
             "open",
             "The test patients are new, but few.",
             f"{unseen} With only {metrics['patients']}, the intervals are themselves rough.",
+        )
+    if by_database:
+        return Finding(
+            "good",
+            "The score holds for new patients from a new database.",
+            f"Each of {listed(databases)} was scored by a model that was fitted without it.",
         )
     return Finding(
         "good",

@@ -73,9 +73,11 @@ class Window(Segmenter):
     def samples(self, rate_hz: float) -> int:
         return round(self.length_s * rate_hz)
 
+    def step(self, rate_hz: float) -> int:
+        return max(round((self.step_s or self.length_s) * rate_hz), 1)
+
     def candidates(self, lead: Floats, rate_hz: float) -> Indices:
-        step = max(round((self.step_s or self.length_s) * rate_hz), 1)
-        return np.arange(0, len(lead) - self.samples(rate_hz) + 1, step)
+        return np.arange(0, len(lead) - self.samples(rate_hz) + 1, self.step(rate_hz))
 
 
 class Beats(Segmenter):

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor, nn
 
 from ecgfuse.arrays import Floats
-from ecgfuse.models.fusion import FusionOptions, gather
+from ecgfuse.models.fusion import FusionKind, FusionOptions, gather
 from ecgfuse.models.heads.head import Arrays
 from ecgfuse.models.heads.layers import pack_layers
 from ecgfuse.models.networks.branch import Branch
-from ecgfuse.models.training.options import Top
+from ecgfuse.models.training.options import Top, TopPooling
 
 
 class Network(nn.Module):
@@ -61,15 +61,20 @@ class Network(nn.Module):
         ]
 
     def _inputs(self, features: Sequence[Tensor]) -> list[Tensor]:
-        return [
-            torch.cat([self._pool(part) for part in parts], 1)
-            for parts in gather(self.fusion.kind, features, self.alpha)
-        ]
+        return fuse_tensors(self.fusion.kind, features, self.alpha, self.top.pooling)
 
-    def _pool(self, features: Tensor) -> Tensor:
-        if features.ndim == 2 or self.top.pooling == "flatten":
-            return features.flatten(1)
-        return features.amax((2, 3)) if self.top.pooling == "max" else features.mean((2, 3))
+
+def fuse_tensors(
+    kind: FusionKind, features: Sequence[Tensor], alpha: Tensor | float, pooling: TopPooling
+) -> list[Tensor]:
+    """What each head reads, `(n, values)`: `classifier.head_inputs` with gradients."""
+
+    def pool(part: Tensor) -> Tensor:
+        if part.ndim == 2 or pooling == "flatten":
+            return part.flatten(1)
+        return part.amax((2, 3)) if pooling == "max" else part.mean((2, 3))
+
+    return [torch.cat(list(map(pool, parts)), 1) for parts in gather(kind, features, alpha)]
 
 
 def _dense(inputs: int, top: Top, classes: int) -> nn.Module:
