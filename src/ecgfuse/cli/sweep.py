@@ -77,13 +77,16 @@ def _axis(text: str) -> tuple[str, list[str]]:
     return key, values
 
 
-def _run(name: str, point: dict[str, str]) -> dict[str, Any]:
+def _overrides(point: dict[str, str]) -> list[str]:
     # `++` sets a key whether or not params.yaml spells it out. The schema catches a misspelt one.
-    overrides = [
+    return [
         key if key.startswith("~") else f"++{key.lstrip('+')}={value}"
         for key, value in point.items()
     ]
-    flags = [part for override in overrides for part in ("--set-param", override)]
+
+
+def _run(name: str, point: dict[str, str]) -> dict[str, Any]:
+    flags = [part for override in _overrides(point) for part in ("--set-param", override)]
     run_tool("dvc", "exp", "run", "train", "--temp", "--name", name, *flags)
     commit = run_tool("git", "for-each-ref", "--format=%(objectname)", f"refs/exps/**/{name}")
     scores: dict[str, Any] = json.loads(

@@ -75,9 +75,8 @@ def run(study: Study) -> None:
         _write_signals(segmenter, source, draft, rate_hz, origin[_PLACE].join(plan["offset"]))
     write_csv(study.metrics / "excluded.csv", excluded)
     note = f"; skipped {len(skipped):,} leads (see metrics/excluded.csv)" if len(skipped) else ""
-    say(
-        f"segment: {len(segments):,} segments of {segments['recording'].nunique():,} recordings{note}"
-    )
+    recordings = segments["recording"].nunique()
+    say(f"segment: {len(segments):,} segments of {recordings:,} recordings{note}")
 
 
 def _plan(

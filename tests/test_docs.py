@@ -1,0 +1,63 @@
+"""The manual agrees with the code. test_walkthrough.py runs its tutorials."""
+
+import re
+import runpy
+import shlex
+import shutil
+from itertools import product
+
+import numpy as np
+import pytest
+from dvc.utils.hydra import apply_overrides
+from studies import ROOT
+
+from ecgfuse.cli.sweep import _axis, _overrides
+from ecgfuse.params import load_params
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_parameter_reference_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "parameters.py"))["page"]()
+    assert page == (ROOT / "docs" / "parameters.md").read_text(), "run python docs/parameters.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("name", ["methods", "results", "trust", "evaluation"])
+def test_every_experiment_has_valid_parameters(name, tmp_path):
+    recipe, checked = "demo", 0
+    for line in "".join(blocks(ROOT / "docs" / f"{name}.md", "sh")).splitlines():
+        words, points = shlex.split(line, comments=True), []
+        if words[:2] == ["ecgfuse", "use"]:
+            recipe = words[2]
+        elif words[:2] == ["ecgfuse", "sweep"]:
+            axes = dict(map(_axis, words[2:]))
+            points = [_overrides(dict(zip(axes, v, strict=True))) for v in product(*axes.values())]
+        elif words[:3] == ["dvc", "exp", "run"]:
+            points = [[words[k + 1] for k, word in enumerate(words) if word == "-S"]]
+        for overrides in points:
+            params = shutil.copy(ROOT / "recipes" / f"{recipe}.yaml", tmp_path / "params.yaml")
+            apply_overrides(params, overrides)
+            checked += load_params(params) != load_params(ROOT / "recipes" / f"{recipe}.yaml")
+    assert checked
+
+
+def test_the_example_of_a_new_view_draws():
+    (example,) = blocks(ROOT / "docs" / "architecture.md", "python")
+    names = {}
+    exec(example, names)
+    images = names["Slope"](size=32).render(np.sin(np.arange(500.0) / 9)[None], 250)
+    assert images.shape == (1, 32, 32, 1) and images.max() > 200
