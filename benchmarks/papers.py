@@ -3,8 +3,8 @@
 Each is run with the paper's split and by patient. `benchmarks.blendnet` has the fourth paper.
 """
 
+import argparse
 import json
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,7 +33,7 @@ def bimodal() -> Iterator[tuple[str, Changes]]:
             "dataset": {"name": "chapman", "limit": 1000},
             "views": {name: both[name] for name in names},
             "encoders": {"default": {"kind": "timm", "model": "resnet18.a1_in1k"}},
-            "training": {"epochs": 8},
+            "training": {"epochs": 15},
         }
         yield " and ".join(names), changes
 
@@ -44,7 +44,7 @@ def cwt_sift() -> Iterator[tuple[str, Changes]]:
             "dataset": {"name": "ptbdb", "classes": ["healthy", "MI", "BBB", "hypertrophy"]},
             "split": {"by": by, "folds": 1, "test": 0.25},
             "views": {"beat": {"kind": "cwt-sift", "size": 64}},
-            "training": {"epochs": 10},
+            "training": {"epochs": 20},
         }
         yield f"by {by}", changes
 
@@ -79,12 +79,17 @@ def train_and_test(recipe: str, changes: Changes) -> dict[str, Any]:
         return dict(json.loads((study.metrics / "test.json").read_bytes()))
 
 
-def main(recipes: list[str]) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("recipes", nargs="*", metavar="RECIPE", help=", ".join(PAPERS))
+    parser.add_argument("--bfloat16", action="store_true", help="twice as fast if the CPU has it")
+    given = parser.parse_args()
     header = ["Recipe", "Run", *SCORES, "95% interval of accuracy", "Majority", "Rhythm"]
     header += ["Units", "Patients", "Leaked", "Minutes"]
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    for recipe in recipes or PAPERS:
+    for recipe in given.recipes or PAPERS:
         for name, changes in PAPERS[recipe]():
+            changes["training"]["mixed_precision"] = given.bfloat16
             start, scores = time.perf_counter(), train_and_test(recipe, changes)
             cells = [
                 *(f"{scores[key]:.4f}" for key in SCORES),
@@ -97,4 +102,4 @@ def main(recipes: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

@@ -34,9 +34,6 @@ class Trace(ImageView):
             f"{given!r} is not allowed. Give a positive number, a rising [bottom, top], or null"
         )
 
-    def _check(self, samples: int, rate_hz: float) -> None:
-        self._require(samples, 2, rate_hz)
-
     def row(self, signal: Floats, rate_hz: float) -> Images:
         from ecgfuse.views.line import draw_line
 

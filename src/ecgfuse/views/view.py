@@ -94,7 +94,7 @@ class ImageView(View):
         return self.height, self.width, self.channels
 
     def _check(self, samples: int, rate_hz: float) -> None:
-        raise NotImplementedError
+        self._require(samples, 2, rate_hz)
 
     def row_hz(self, samples: int, rate_hz: float) -> Floats | None:
         """The frequency of each pixel row from the top (height,), if the rows are frequencies."""
