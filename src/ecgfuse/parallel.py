@@ -66,9 +66,10 @@ def _local(workers: int, threads: bool) -> Iterator[tuple[Submit, int]]:
         if threads
         else ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     )
+    submit: Submit = pool.submit
     try:
         with threadpool_limits(1):
-            yield (pool.submit if threads else partial(pool.submit, _on_one_thread)), workers
+            yield (submit if threads else partial(submit, _on_one_thread)), workers
     except BrokenExecutor:
         raise EcgfuseError(
             "a worker process died, most often for lack of memory. "

@@ -25,10 +25,9 @@ def write_csv(target: Path, table: pd.DataFrame) -> None:
 
 def read_csv(source: Path, text: Iterable[str]) -> pd.DataFrame:
     """Read what `write_csv` wrote. The `text` columns stay strings, even `007` and `NA`."""
-    return pd.read_csv(
-        source,
-        converters=dict.fromkeys(text, _unescape),
-    ).rename(columns=_unescape)
+    converters = dict.fromkeys(text, _unescape)
+    table = pd.read_csv(source, converters=converters, keep_default_na=False, na_values=[""])
+    return table.fillna(dict.fromkeys(converters, "")).rename(columns=_unescape)
 
 
 def _escape(cell: object) -> object:

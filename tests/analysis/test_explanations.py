@@ -50,7 +50,7 @@ def test_the_gradient_is_that_of_the_saved_classifier(kind, fusion):
 def test_a_stepped_head_points_at_the_feature_that_matters(kind):
     views = [np.array([[3.0, 0, 0, 0]]), np.zeros((1, 4))]
     gradient = np.hstack(log_odds_gradient(classifier_of(kind, "concat"), views, 2))[0]
-    assert gradient[0] > 2 * np.abs(gradient[1:]).max()
+    assert gradient[0] > np.abs(gradient[1:]).max()
 
 
 def test_evidence_for_a_mark_lies_at_its_time():

@@ -34,10 +34,14 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    """A file for each of `RHYTHMS`, at 250 Hz, which it does not state."""
+    """A file for each of `RHYTHMS`, at 250 Hz, which it does not state.
+
+    Lead I is another patient's, so that using it changes the rhythm.
+    """
     folder = tmp_path_factory.mktemp("files")
     for k, rhythm in enumerate(RHYTHMS):
         signals = simulate(rhythm, 7, k, rate_hz=250).signals[[0, 1, 6]].T
+        signals[:, 0] = simulate(rhythm, 8, k, rate_hz=250).signals[1]
         np.savetxt(folder / f"{k}.csv", signals, "%.3f", ",", header="I,II,V1", comments="")
     return folder
 

@@ -23,10 +23,7 @@ def test_a_recording_of_several_classes_cannot_be_pooled():
         pool(segment_table("ab", recordings=[0, 0]), np.arange(2), np.eye(2), "recording")
 
 
-@pytest.mark.parametrize(
-    "label",
-    ["it's", pytest.param("NA", marks=pytest.mark.xfail(strict=True, reason="tables.read_csv"))],
-)
+@pytest.mark.parametrize("label", ["it's", "NA", "None"])
 def test_the_file_keeps_odd_labels_and_leaves_out_age_and_sex(tmp_path, label):
     classes, truth = ["007", "<b>", "=1+1", label], np.arange(8) % 4
     table = predictions(truth, guesses(truth, 4, np.random.default_rng(0)), classes, age=61.0)

@@ -145,6 +145,7 @@ def test_encodings(load, encoding):
         ("Sample Rate,512.4 hertz\n\nLead,Lead I\nUnit,µV", "."),
         ('Messrate,"512,4 Hertz"\n\nAbleitung,Ableitung I\nEinheit,µV', ","),
         ("Fréquence,512,4 hertz\n\nDérivation,Dérivation I\nUnité,µV", ","),
+        ('Próbkowanie,"512,4 hertz"\n\nLead,I\nJednostka,µV', ","),
         ("Sample Rate;512,4 Hz\nLead;I\nUnit;µV", ","),
     ],
 )

@@ -32,7 +32,7 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[\s_/,.-]+(\w+)")
 _LEAD_CODE = re.compile(r"[A-Z]{1,3}|[A-Za-z]{1,4}[ _-]?\d\d?")
 _LEAD_KEY = re.compile(r"(leads?|channel|ableitung|d[eé]riva\w+):?", re.I)
-_KEY = re.compile(r".*(name|patient|subject|\bid|device|unit).*|.*:", re.I)
+_KEY = re.compile(r".*(name|patient|subject|\bid|device|unit|einheit|unidad).*|.*:", re.I)
 
 _RATE_WORDS = (
     r"sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|messrate|échantillonnage|muestreo|campionamento"
@@ -51,7 +51,7 @@ _INTERVAL = re.compile(
 _UNIT_NOTE = re.compile(
     r"(?:^[^\d/]*?[^\d\s/]\s*[:=\t]|\bunits?\b|\bin\b|[(\[])\s*([^\W\d]+)(?![\w/])"
 )
-_LEAD_NOTE = re.compile(r"\b(?:lead|channel|ableitung|d[eé]riva\w+)(?=[\s:=]+(\w+))", re.I)
+_LEAD_NOTE = re.compile(r"\b(?:lead|channel|ableitung|d[eé]riva\w+)(?=[\s:=,]+(\w+))", re.I)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.captions import Caption, Notes, caption, is_header, read_notes, unit_row
 from ecgfuse.formats.leads import is_standard
@@ -135,9 +137,9 @@ def _captions(
             continue
         # R leaves out the cell above its row names.
         if len(names) == needed - 1 and _counts_up([row[0] for row in body]):
-            names = (
-                names if caption(names[0]).is_time or caption(names[0]).is_index else ["", *names]
-            )
+            names_an_axis = caption(names[0]).is_time or caption(names[0]).is_index
+            if not names_an_axis or _climbs_evenly([row[1] for row in body if row[1:]]):
+                names = ["", *names]
         if len(names) < needed or (width == 1 and leads > 1):
             if leads > 1 or (leads and len(names) > 1):
                 raise EcgfuseError(
@@ -157,6 +159,11 @@ def _captions(
 def _is_note(row: list[str]) -> bool:
     """Whether `row` is like `Unit,mV`, which speaks for the whole table."""
     return len(row) == 2 and bool(row[0]) and unit_row(row[:1]) is None and ":" not in row[0][:-1]
+
+
+def _climbs_evenly(cells: list[str]) -> bool:
+    steps = np.diff(np.array([number(cell) for cell in cells], np.float64))
+    return len(steps) > 1 and bool(steps.min() > 0.9 * steps.max() > 0)
 
 
 def _counts_up(cells: list[str]) -> bool:

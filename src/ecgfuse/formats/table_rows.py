@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.captions import caption, is_header
+from ecgfuse.formats.captions import caption, is_header, unit_row
 from ecgfuse.formats.cells import hinted_separator, is_workbook, split, trim
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.numerals import clock_seconds, number
@@ -154,9 +154,11 @@ def _commas_are_decimal(path: Path, lines: Sequence[str]) -> bool:
     if not pairs or any(all(map(is_value, line.split(","))) for line in others):
         return False
     above = [trim(_cells(line, ",")) for line in filled[: filled.index(body[0])]]
+    fractions = any(whole == "-0" or re.match(r"0\d", part) for whole, part in pairs)
     if above and is_header(above[-1]):
-        return len(above[-1]) == 1
-    if any(whole == "-0" or re.match(r"0\d", part) for whole, part in pairs):
+        # "Unit,µV" in a language that we do not know looks like two names.
+        return len(above[-1]) == 1 or (fractions and unit_row(above[-1][1:]) is not None)
+    if fractions:
         return True
     if is_ramp(np.array([number(whole) for whole, _ in pairs], np.float64)):
         return False

@@ -64,7 +64,7 @@ def cut_pieces(source: Source, leads: Sequence[str], card: Card) -> Iterator[Pie
             starts, signals = card.segment.cut(card.denoise.apply(lead, source.rate_hz), rate_hz)
             starts = starts + origin
             usable = np.zeros(len(starts), bool)
-            for tile in tiles:
+            for tile in tiles.tolist():
                 end = min(tile + span, total)
                 judged = lead[
                     round(max(end - span - origin, 0) * ratio) : round((end - origin) * ratio)

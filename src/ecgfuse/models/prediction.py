@@ -62,12 +62,11 @@ def predict_source(
         rejected += piece.rejected
         starts, owner, sizes = np.unique(piece.start, return_inverse=True, return_counts=True)
         pooled = np.zeros((len(folds), len(starts), len(card.classes)))
-        np.add.at(pooled, (slice(None), owner), probabilities)
+        np.add.at(pooled.swapaxes(0, 1), owner, probabilities.swapaxes(0, 1))
         for start, p, unsure in zip(
             starts / rate_hz, *engine.calibrate(pooled / sizes[:, None], folds), strict=True
         ):
-            where = _where(start, start + length_s)
-            timeline.append(Span(**vars(_verdict(card, p, unsure)), **where))
+            timeline.append(_span(_verdict(card, p, unsure), start, start + length_s))
     timeline = sorted(timeline + _unreadable_spans(rejected, len(leads)), key=lambda s: s.start_s)
     if gaps:
         warnings.append(
@@ -136,15 +135,15 @@ def _unreadable(reason: str) -> Verdict:
     return Verdict(label=UNREADABLE, probabilities={}, uncertain=True, reason=reason)
 
 
-def _where(start_s: float, end_s: float) -> dict[str, float]:
-    return {"start_s": round(float(start_s), 3), "end_s": round(float(end_s), 3)}
+def _span(verdict: Verdict, start_s: float, end_s: float) -> Span:
+    return Span(**vars(verdict), start_s=round(float(start_s), 3), end_s=round(float(end_s), 3))
 
 
 def _unreadable_spans(rejected: Sequence[Rejected], leads: int) -> list[Span]:
     """The stretches in which no lead could be read."""
     failed = Counter(each.start_s for each in rejected)
     return [
-        Span(**vars(_unreadable(each.reason)), **_where(each.start_s, each.end_s))
+        _span(_unreadable(each.reason), each.start_s, each.end_s)
         for each in rejected
         if each.lead == 0 and failed[each.start_s] == leads
     ]

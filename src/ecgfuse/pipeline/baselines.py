@@ -38,7 +38,7 @@ def _fit_fold(study: Study, number: int) -> tuple[Indices, dict[str, Floats]]:
     rows = split.rows(number, "test")
     known = cohort.labels[split.rows(number, "train", "validation")]
     shares = np.bincount(known, minlength=len(cohort.classes)) / len(known)
-    found = {"majority": np.tile(shares, (len(rows), 1))}
+    found: dict[str, Floats] = {"majority": np.tile(shares, (len(rows), 1))}
 
     def alone(features: Floats, head: Head, leads: LeadMode) -> Floats:
         segments = Segments({"only": features}, cohort.lead, cohort.window)

@@ -81,7 +81,7 @@ def _classify(
 
     torch.set_num_threads(1)
     rows, lead, window = task
-    signals = np.asarray(open_array(segments, "signals")[rows])
+    signals = np.asarray(open_array(segments, "signals")[rows.astype(np.intp)])
     return _engine(model, segments).probabilities(signals, lead, window, folds)
 
 

@@ -39,7 +39,7 @@ def _noise(scores: pd.DataFrame) -> dict[str, Any]:
     ends = [noisy["snr_db"].min(), noisy["snr_db"].max()]
 
     def chart(title: str, column: str, label: str) -> dict[str, Any]:
-        lines = [Line(str(name), rows["snr_db"], rows[column], dots=True) for name, rows in kinds]
+        lines = [Line(str(name), rows["snr_db"], rows[column], radius=3) for name, rows in kinds]
         lines.append(Line("nothing added", ends, [clean[column]] * 2, guide=True))
         ratio = Axis("Signal-to-noise ratio, dB")
         return line_chart(title, ratio, Axis(label, 0, 1, percent=True), lines)

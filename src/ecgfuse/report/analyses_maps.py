@@ -21,7 +21,7 @@ _SHADE_S, _SHADES = 0.04, 10
 
 def tinted(strength: Floats, image: Images | None = None) -> str:
     """The address of a picture of `strength` `(height, width)`, from 0 to 1, over `image`."""
-    pale = 255.0
+    pale: Floats | float = 255.0
     if image is not None:
         # Jet's brightness falls again towards its top, so its colours are read by their red.
         level = image[..., :1] if image.shape[-1] == 1 else image @ np.array([[0.6], [0.4], [0]])

@@ -39,8 +39,8 @@ def kind_of_noise(lead: Floats, rate_hz: float) -> str | None:
     envelope = qrs.envelope_of(slow, _RATE_HZ)
     complexes = qrs.find_complexes(envelope, _RATE_HZ)
     complexes = complexes[(complexes >= _REACH) & (complexes < len(slow) - _REACH)]
-    height_mv = np.median(envelope[complexes]) if len(complexes) else 0.0
-    contrast = height_mv / max(np.quantile(envelope, 0.25), 1e-9)
+    height_mv = float(np.median(envelope[complexes])) if len(complexes) else 0.0
+    contrast = height_mv / max(float(np.quantile(envelope, 0.25)), 1e-9)
     if height_mv > _FAINTEST_MV and contrast > _TOWERING:
         return None
     waves = band_limit(slow, _RATE_HZ, *_HEART_BAND_HZ, order=2)

@@ -40,7 +40,7 @@ class Extractor:
         self.branch = branch.eval()
         if isinstance(branch, ImageBranch):
             branch.trunk = _fold_batch_norms(branch.trunk)
-            branch.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+            branch.to(memory_format=torch.channels_last)
         branch.to(self.device)
 
     @torch.inference_mode()

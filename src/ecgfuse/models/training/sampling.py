@@ -96,12 +96,13 @@ def _shrink(batch: NDArray[Any]) -> Floats:
 
 
 def _smote(
-    points: Floats, members: list[Indices], labels: Indices, random: np.random.Generator
+    points: Floats, members: Sequence[Indices], labels: Indices, random: np.random.Generator
 ) -> Samples:
     """imbalanced-learn's SMOTE returns the mixed rows, not the pairs that loading needs."""
     from sklearn.neighbors import NearestNeighbors
 
-    first, second = [np.arange(len(points))], [np.arange(len(points))]
+    first: list[Indices] = [np.arange(len(points))]
+    second = first.copy()
     for each in members:
         missing = max(map(len, members)) - len(each)
         k = min(_SMOTE_NEIGHBOURS, len(each) - 1)
