@@ -51,6 +51,7 @@ STATE_THEIR_RATE = {
         [f'"{c}"'.replace(".", ",") for c in r] for r in [HEADER, *BODY]
     ),
     "blanks and decimal commas": joined([HEADER, *BODY], "  ").replace(".", ","),
+    "wide brackets": joined([["time（s）", "V1（mV）", "V2（mV）"], *BODY]),
     "bars": joined([HEADER, *BODY], "|"),
     "padded": joined([HEADER, *BODY], ",  "),
     "aligned": "Time (s)  Lead V1 (mV)  Lead V2 (mV)\n" + joined(BODY, "   "),
@@ -154,6 +155,17 @@ def test_watch_exports(load, top, mark):
     recording = load(f"Name,{PATIENT}\nSoftware Version,2\n{top}\n\n{values}")
     assert (recording.rate_hz, recording.leads, recording.warnings) == (512.4, ("I",), ())
     np.testing.assert_allclose(recording.signals, ECG[:1] + 12e-6, atol=1e-6)
+
+
+def test_units_among_the_numbers_are_named_as_the_cause(load):
+    with pytest.raises(EcgfuseError, match="a unit beside each number in column 1"):
+        load(timed("time", lambda n: f"{n / 500} s"))
+
+
+def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
+    (tmp_path / "labels.csv").write_bytes("file,label\na,Überleitungsstörung é".encode() + b"\xe9")
+    with pytest.raises(EcgfuseError, match="not valid utf-8 text at byte 37"):
+        read_cells(tmp_path / "labels.csv")
 
 
 @given(

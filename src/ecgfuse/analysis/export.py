@@ -122,7 +122,7 @@ def _convert(engine: Engine, folds: Sequence[int], inputs: Views) -> "ModelProto
             program = torch.onnx.export(
                 graph,
                 example,
-                input_names=list(inputs),
+                input_names=[f"view {name}" for name in inputs],
                 output_names=[OUTPUT],
                 dynamic_shapes=(tuple({0: "batch"} for _ in example),),
                 opset_version=_OPSET,
@@ -136,6 +136,14 @@ def _convert(engine: Engine, folds: Sequence[int], inputs: Views) -> "ModelProto
             "Upgrade torch and onnxscript, or choose another encoder."
         ) from None
     assert program is not None
+    # The exporter does not keep its own names, such as `linear`, apart from the inputs'.
+    converted = program.model.graph
+    inner = [value for node in converted.all_nodes() for value in node.outputs]
+    for value in (*inner, *converted.initializers.values()):
+        if value.name in inputs:
+            value.name = f"inner {value.name}"
+    for value, name in zip(converted.inputs, inputs, strict=True):
+        value.name = name
     return program.model_proto
 
 

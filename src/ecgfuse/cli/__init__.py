@@ -1,5 +1,8 @@
 """The `ecgfuse` command. Each command imports what it needs when it runs."""
 
+import io
+import sys
+
 import typer
 
 from ecgfuse.cli import audit, compare, datasets, evaluate, export, predict, render, studies, sweep
@@ -31,5 +34,8 @@ for command in (
 
 
 def main() -> None:
+    # A label that the terminal cannot show must not stop the output.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with exit_on_error():
         app()

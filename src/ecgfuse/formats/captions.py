@@ -28,6 +28,7 @@ _INDEX = re.compile(
     r"(index|idx|n|nr|no|#|id|row|frame|counter|unnamed: ?0|samples?([ _]?(#|n\w*|id|index))?)\.?",
     re.I,
 )
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[\s_/,.-]+(\w+)")
 _LEAD_CODE = re.compile(r"[A-Z]{1,3}|[A-Za-z]{1,4}[ _-]?\d\d?")
@@ -84,7 +85,7 @@ class Notes:
 
 def caption(cell: str) -> Caption:
     """Read `II (mV)`, `II [uV]`, `ecg_uV`, `Time/s`, `ms` and the like."""
-    text = " ".join(cell[:100].split()).strip("'\"")
+    text = " ".join(cell[:100].translate(_WIDE_BRACKETS).split()).strip("'\"")
     text = text if text == "#" else text.lstrip("#% ")
     bracketed = _BRACKETED.fullmatch(text)
     match = bracketed or _SUFFIXED.fullmatch(text)

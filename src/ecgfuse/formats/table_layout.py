@@ -46,6 +46,12 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
         raise EcgfuseError(
             f"{name} lists several leads down one column. Give each lead a column of its own."
         )
+    for at in sorted(text):
+        if _mostly(body, at, _has_a_unit):
+            raise EcgfuseError(
+                f"{name} has a unit beside each number in column {at + 1}. "
+                "Move it to the header, as in `time (s)`."
+            )
     numeric = [at for at in range(width) if at not in text]
     first = _first_row(name, head, numeric)
     above = [row for row in head[:first] if row]
@@ -72,6 +78,12 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
 
 def _fits(cell: str) -> bool:
     return (clock_seconds(cell) if ":" in cell else number(cell)) is not None
+
+
+def _has_a_unit(cell: str) -> bool:
+    figure, _, unit = cell.partition(" ")
+    named = caption(unit)
+    return is_value(figure) and not named.label and bool(named.unit_s or named.unit_mv)
 
 
 def _mostly(rows: list[list[str]], at: int, test: Callable[[str], bool]) -> bool:

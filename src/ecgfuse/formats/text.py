@@ -32,7 +32,11 @@ def encoding_of(data: bytes, name: str) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeDecodeError:
-        return _code_page(data)
+        # A code page's letters seldom form UTF-8 by chance. If most do, a few bytes are damaged.
+        text = data.decode("utf-8", "replace")
+        damaged = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) - damaged <= 2 * damaged:
+            return _code_page(data)
     return "utf-8"
 
 
