@@ -196,3 +196,10 @@ def test_declared_sizes_are_refused_before_memory_is_taken(tmp_path):
     with (tmp_path / "vast.xml").open("wb") as file:
         file.truncate(2**28 + 1)
     refused(tmp_path / "vast.xml", "over the limit of 256 MiB")
+
+
+def test_names_beyond_unicode_are_damage(tmp_path):
+    leads = np.array([0x7FFFFFFF, ord("I")], "<u4").view("<U2")
+    np.savez(tmp_path / "ecg.npz", ecg=np.zeros(500), fs=250, leads=leads)
+    with pytest.raises(EcgfuseError, match="damaged"):
+        read(tmp_path / "ecg.npz")

@@ -67,6 +67,11 @@ def test_gains_baselines_and_units(tmp_path, fields, expected):
     np.testing.assert_allclose(read(path).signals, [expected], atol=1e-6)
 
 
+def test_a_comment_that_runs_into_a_label_is_cut_off(tmp_path):
+    path = record(tmp_path, "r 1 250\nr.dat 16 200 12 0 0 0 0 V2 # Name: Somebody")
+    assert read(path).leads == ("V2",)
+
+
 def test_a_header_without_rate_or_length(tmp_path):
     path = record(tmp_path, "r 1\nr.dat 16")
     with pytest.raises(EcgfuseError, match="--rate"):

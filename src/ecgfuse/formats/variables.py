@@ -49,7 +49,13 @@ def variable_of(name: str, value: Any) -> list[Variable]:
         return [one for field in array.dtype.names for one in variable_of(field, array[field])]
     if array.dtype.kind in "fiu":
         return [Variable(name, array.shape, array.__getitem__)]
-    items = array.ravel().tolist() if array.size <= MAX_LEADS else []
+    if array.size > MAX_LEADS:
+        return []
+    if array.dtype.kind == "U":
+        # NumPy makes broken strings of numbers beyond Unicode. This raises on them instead.
+        codes = array.ravel().astype(array.dtype.newbyteorder("<"))
+        codes.tobytes().decode("utf-32-le")
+    items = array.ravel().tolist()
     if items and all(isinstance(item, str | bytes) for item in items):
         texts = [
             item.decode(errors="replace") if isinstance(item, bytes) else item for item in items

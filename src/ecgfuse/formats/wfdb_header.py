@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.files import check_file
+from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.limits import MAX_HEADER_BYTES
 from ecgfuse.formats.text import decode
 
@@ -114,8 +115,13 @@ def _signal(path: Path, field: re.Match[str]) -> Signal:
         baseline=int(field["baseline"] or field["zero"] or 0),
         unit=field["unit"] or "mV",
         checksum=int(field["checksum"]) if field["checksum"] else None,
-        label=field["label"] or "",
+        label=_without_comment(field["label"] or ""),
     )
+
+
+def _without_comment(label: str) -> str:
+    """After a lost line break, the last label runs on into a comment that may name the patient."""
+    return label if is_standard(label) else re.split(r"#\D|:", label)[0]
 
 
 def _local(path: Path, file: str) -> str:
