@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import timm
 import torch
+from torch.utils.flop_counter import FlopCounterMode
 
 import ecgfuse
 from benchmarks.timing import Comparison, race, show
@@ -54,12 +55,18 @@ def frozen_features() -> Comparison:
     assert error < 1e-3
     trials = {b: race(lambda: ours(images), lambda b=b: peer(b), 32, 3) for b in (1, 4, 32)}  # type: ignore[misc]
     batch = min(trials, key=lambda b: trials[b][1])
+    with FlopCounterMode(display=False) as counter:
+        plain(tensors[:1])
+    # NumPy's product, since PyTorch's is slower on AMD processors and would flatter us.
+    square = np.ones((2048, 2048), np.float32)
+    ours_ms, product_ms = race(lambda: ours(images), lambda: square @ square, 1)
+    share = (len(images) * counter.get_total_flops() / ours_ms) / (2 * 2048**3 / product_ms)
     return Comparison(
         "Frozen features, ResNet-18 to stride 8",
         f"a plain timm loop, batch {batch}",
         *trials[batch],
         1.25,
-        f"features within {error:.0e}",
+        f"features within {error:.0e}; {share:.0%} of the matrix-product rate",
     )
 
 

@@ -1,5 +1,6 @@
 import errno
 import os
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,20 @@ def test_text_survives_a_csv_file_and_never_starts_a_formula(tmp_path, cells):
     assert back["text"].tolist() == cells and set(back["number"]) == {-1.5}
     raw = pd.read_csv(tmp_path / "t.csv", dtype=str, keep_default_na=False)["text"]
     assert not raw.str.startswith(("=", "+", "-", "@", "\t")).any()
+
+
+@pytest.mark.parametrize("side", [4, 200])
+def test_taking_rows_needs_little_more_memory_than_the_rows(side, tmp_path):
+    values = np.random.default_rng(0).integers(256, size=(300, side, side), dtype=np.uint8)
+    with store.create_store(tmp_path / "s.zarr") as draft:
+        store.create_rows(draft, "values", values.shape, np.uint8)[:] = values
+    array, rows = store.open_array(tmp_path / "s.zarr", "values"), np.r_[7, 7, 3, 240:280, 0]
+    tracemalloc.start()
+    found = store.take_rows(array, rows)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_array_equal(found, values[rows])
+    assert peak < 10 * found.nbytes + 10**6
 
 
 def test_a_newer_store_is_refused(tmp_path):

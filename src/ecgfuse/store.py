@@ -11,6 +11,7 @@ import zarr
 from numpy.typing import DTypeLike, NDArray
 from zarr.codecs import BloscCodec
 
+from ecgfuse.arrays import Indices
 from ecgfuse.atomic import replacing
 from ecgfuse.errors import EcgfuseError
 
@@ -19,6 +20,9 @@ STORE_VERSION = 1
 # Few large files, because DVC hashes each one; small enough that a worker holds one with ease.
 _SHARD_BYTES = 32 * 2**20
 _SHARD_ROWS = 256
+# Given a list of rows, Zarr's sharding codec builds an index of 90 bytes for every value in them.
+# Longer rows than this are read as slices.
+_INDEXED_ROW_VALUES = 2**14
 
 
 @contextmanager
@@ -77,6 +81,15 @@ def shards_of(array: "zarr.Array[Any]") -> list[slice]:
     assert array.shards is not None
     rows, step = array.shape[0], array.shards[0]
     return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+
+
+def take_rows(array: Any, rows: Indices) -> NDArray[Any]:
+    """`array[rows]`, for a Zarr or NumPy array."""
+    distinct, places = np.unique(rows, return_inverse=True)
+    if np.prod(array.shape[1:]) <= _INDEXED_ROW_VALUES or not len(rows):
+        return np.asarray(array[distinct])[places]
+    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+    return np.concatenate([array[int(run[0]) : int(run[-1]) + 1] for run in runs])[places]
 
 
 def write_array(path: Path, name: str, values: NDArray[Any]) -> None:

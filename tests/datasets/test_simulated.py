@@ -41,11 +41,9 @@ def test_rates_differ_between_classes_but_overlap(tmp_path):
     assert spread["AFIB"] > 3 * spread["SR"]
 
 
-@pytest.mark.parametrize("few_blocks", [100, pytest.param(0, marks=pytest.mark.slow)])
-def test_the_bytes_do_not_depend_on_the_workers(ingest, monkeypatch, few_blocks):
+def test_the_bytes_do_not_depend_on_the_workers(ingest, monkeypatch):
     monkeypatch.setattr(stage, "_BLOCK_RECORDS", 4)
     alone = ingest(name="simulated", limit=10)
-    monkeypatch.setattr(stage, "_FEW_BLOCKS", few_blocks)
     monkeypatch.setenv("ECGFUSE_WORKERS", "2")
     assert ingest(name="simulated", limit=10).content == alone.content
     assert list(alone.traces["block"]) == [0] * 4 + [1] * 4 + [2] * 2

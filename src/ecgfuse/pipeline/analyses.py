@@ -135,11 +135,10 @@ def _tested(study: Study, engine: "Engine") -> "pd.DataFrame":
 
 
 def _signals(study: Study, rows: "pd.DataFrame") -> "Floats":
-    import numpy as np
 
-    from ecgfuse.store import open_array
+    from ecgfuse.store import open_array, take_rows
 
-    return np.asarray(open_array(study.segments, "signals")[rows["segment"].to_numpy()])
+    return take_rows(open_array(study.segments, "signals"), rows["segment"].to_numpy())
 
 
 def _raw(study: Study, engine: "Engine", rows: "pd.DataFrame") -> dict[int, "Stretch"]:

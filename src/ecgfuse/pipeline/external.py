@@ -22,7 +22,7 @@ from ecgfuse.models.engine import Engine
 from ecgfuse.models.saved import Card
 from ecgfuse.parallel import map_shards
 from ecgfuse.pipeline.external_data import Prepared, prepare
-from ecgfuse.store import open_array, read_table
+from ecgfuse.store import open_array, read_table, take_rows
 
 _TASK_SEGMENTS = 256
 
@@ -81,7 +81,7 @@ def _classify(
 
     torch.set_num_threads(1)
     rows, lead, window = task
-    signals = np.asarray(open_array(segments, "signals")[rows.astype(np.intp)])
+    signals = take_rows(open_array(segments, "signals"), rows)
     return _engine(model, segments).probabilities(signals, lead, window, folds)
 
 

@@ -17,7 +17,7 @@ from ecgfuse.models.weights import weights_file
 from ecgfuse.parallel import map_shards
 from ecgfuse.pipeline.cohort import Cohort
 from ecgfuse.pipeline.study import Study
-from ecgfuse.store import create_rows, create_store, open_array, shards_of
+from ecgfuse.store import create_rows, create_store, open_array, shards_of, take_rows
 
 Task = tuple[slice, list[tuple[int, Path, Indices]]]
 """A shard's rows, and for each fold and file of weights the rows within it that they encode."""
@@ -67,7 +67,7 @@ def _encode_shard(encoder: Encoder, view: Path, store: Path, task: Task) -> None
             extract = _extractor(encoder, source.shape[1:], weights, store)
         for at in range(0, len(within), _READ_ROWS):
             rows = within[at : at + _READ_ROWS]
-            features[rows, fold] = extract(np.asarray(source[shard.start + rows]))
+            features[rows, fold] = extract(take_rows(source, shard.start + rows))
     target[shard] = features
 
 

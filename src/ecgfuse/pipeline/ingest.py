@@ -22,8 +22,6 @@ from ecgfuse.store import create_store, open_store, write_table
 
 _BLOCK_RECORDS = 128
 _BLOCK_BYTES = 32 * 2**20
-# Up to here, starting worker processes takes longer than reading the records.
-_FEW_BLOCKS = 16
 _LINES = 10
 
 _BEFORE_LEAD = ["recording", "patient", "label", "database"]
@@ -47,7 +45,7 @@ def run(study: Study) -> None:
     tasks = list(enumerate(_blocks(records, len(options.leads))))
     with create_store(study.recordings) as store:
         work = partial(_ingest, store, options, cohort.root)
-        blocks = list(map_shards(work, tasks, "ingest", threads=len(tasks) <= _FEW_BLOCKS))
+        blocks = list(map_shards(work, tasks, "ingest"))
         excluded += [pair for block in blocks for pair in block.excluded]
         filled = [block.traces for block in blocks if len(block.traces)]
         if not filled:

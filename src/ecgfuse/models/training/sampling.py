@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.store import take_rows
 
 Rows = Any
 """A Zarr or NumPy array with a row per segment."""
@@ -43,16 +44,10 @@ class Samples:
 
     def load(self, view: Rows) -> NDArray[Any]:
         if not self.share.any():
-            return read_rows(view, self.first)
-        first, second = np.split(read_rows(view, np.concatenate([self.first, self.second])), 2)
+            return take_rows(view, self.first)
+        first, second = np.split(take_rows(view, np.concatenate([self.first, self.second])), 2)
         share = self.share.reshape(-1, *[1] * (first.ndim - 1))
         return np.asarray((1 - share) * first + share * second, np.float32)
-
-
-def read_rows(view: Rows, rows: Indices) -> NDArray[Any]:
-    """Zarr reads fastest with sorted indices and no repeats."""
-    distinct, places = np.unique(rows, return_inverse=True)
-    return np.asarray(view[distinct])[places]
 
 
 def choose_samples(
@@ -79,7 +74,7 @@ def _sketch(views: Sequence[Rows], rows: Indices, seed: int) -> Floats:
     parts = []
     for view in views:
         batches = np.array_split(rows, -(-len(rows) // 128))
-        small = np.concatenate([_shrink(read_rows(view, batch)) for batch in batches])
+        small = np.concatenate([_shrink(take_rows(view, batch)) for batch in batches])
         parts.append(small / (np.sqrt(small.var(axis=0).sum()) or 1))
     points = np.hstack(parts)
     pca = PCA(min(_SKETCH_SIZE, *points.shape), random_state=seed)
