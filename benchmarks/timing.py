@@ -28,7 +28,7 @@ def race(
     ours: Callable[[], object],
     peer: Callable[[], object],
     items: int,
-    rounds: int = 5,
+    rounds: int = 11,
     threads: int = 1,
 ) -> tuple[float, float]:
     """Median milliseconds per item for each side, after a round that warms caches."""

@@ -7,24 +7,25 @@ long. The tests hold it to the same keypoints.
 import math
 
 import numpy as np
-from numba import njit
+from numba import literal_unroll, njit
 
 from ecgfuse.arrays import Floats, Images
 from ecgfuse.views.resize import resize
 
 _CONTRAST, _EDGE = 0.04, 10
 _SIGMA, _LAYERS, _BORDER, _BINS = 1.6, 3, 5, 36
-# Values that stay in the first-level cache from one pair of taps to the next.
-_BLOCK = 2048
 # An unsigned index spares Numba's test for a negative one, which stops vectorisation.
 _F, _U = np.float32, np.uintp
 
 
-def _gaussian(sigma: float) -> Floats:
-    """The centre and one side of the kernel, the side filled up to whole pairs of taps."""
+Kernel = tuple[np.float32, ...]
+"""The centre and one side. Numba knows a tuple's length, and so keeps the sum in a register."""
+
+
+def _gaussian(sigma: float) -> Kernel:
     reach = (round(8 * sigma + 1) | 1) // 2
     side = np.exp(-(np.arange(reach + 1) ** 2) / (2 * sigma**2))
-    return np.pad(side / (2 * side.sum() - 1), (0, reach % 2)).astype(_F)
+    return tuple((side / (2 * side.sum() - 1)).astype(_F))
 
 
 # The doubled image is taken to have a blur of one pixel already.
@@ -38,18 +39,17 @@ _NEXT_BLURS = tuple(
 def find_keypoints(image: Images) -> Floats:
     """Rows of (x, y, diameter) in pixels; a point with several orientations has a row for each."""
     doubled = resize(image.astype(_F), 2 * image.shape[0], 2 * image.shape[1])
-    return _detect(doubled, _FIRST_BLUR, _NEXT_BLURS)
+    return _detect(doubled)
 
 
 @njit(cache=True, nogil=True)
-def _detect(doubled: Floats, first_blur: Floats, next_blurs: tuple[Floats, ...]) -> Floats:
+def _detect(doubled: Floats) -> Floats:
     found = []
     layers = np.empty((_LAYERS + 3, doubled.shape[0], doubled.shape[1]), _F)
-    _blur(doubled, first_blur, layers[0])
+    _blur(doubled, _FIRST_BLUR, layers[0])
     pixel = 0.5
     while min(layers.shape[1], layers.shape[2]) > 2 * _BORDER:
-        for layer in range(_LAYERS + 2):
-            _blur(layers[layer], next_blurs[layer], layers[layer + 1])
+        _fill_octave(layers, _NEXT_BLURS)
         rows, columns = layers.shape[1], layers.shape[2]
         settled = np.zeros(layers.shape, np.bool_)
         for start in _extrema(layers):
@@ -72,13 +72,29 @@ def _detect(doubled: Floats, first_blur: Floats, next_blurs: tuple[Floats, ...])
 
 
 @njit(cache=True, nogil=True)
-def _blur(image: Floats, kernel: Floats, blurred: Floats) -> None:
+def _fill_octave(layers: Floats, kernels: tuple[Kernel, ...]) -> None:
+    layer = 0
+    for kernel in literal_unroll(kernels):
+        _blur(layers[layer], kernel, layers[layer + 1])
+        layer += 1  # noqa: SIM113
+
+
+@njit(cache=True, nogil=True)
+def _blur(image: Floats, kernel: Kernel, blurred: Floats) -> None:
     """A separable blur, with the image mirrored about its edge pixels."""
-    rows, columns = image.shape
     reach = len(kernel) - 1
-    span = columns + 2 * reach
     # Both passes treat the image as one long line, which gives the vector loops a long run.
-    wide, across = np.empty((rows, span), _F), np.empty((rows, span), _F)
+    wide = _widened(image, reach)
+    across = np.empty_like(wide)
+    _convolve(wide.reshape(-1), 1, kernel, across.reshape(-1))
+    tall = _heightened(across, reach, image.shape[1])
+    _convolve(tall.reshape(-1), image.shape[1], kernel, blurred.reshape(-1))
+
+
+@njit(cache=True, nogil=True)
+def _widened(image: Floats, reach: int) -> Floats:
+    rows, columns = image.shape
+    wide = np.empty((rows, columns + 2 * reach), _F)
     for y in range(rows):
         for x in range(columns):
             wide[y, _U(reach) + _U(x)] = image[y, x]
@@ -86,14 +102,19 @@ def _blur(image: Floats, kernel: Floats, blurred: Floats) -> None:
         for x in (-k, columns - 1 + k):
             mirrored = _mirror(x, columns)
             for y in range(rows):
-                wide[y, reach + x] = image[y, mirrored]
-    _convolve(wide.reshape(-1), 1, kernel, across.reshape(-1))
-    tall = np.empty((rows + 2 * reach, columns), _F)
+                wide[y, _U(reach + x)] = image[y, _U(mirrored)]
+    return wide
+
+
+@njit(cache=True, nogil=True)
+def _heightened(image: Floats, reach: int, columns: int) -> Floats:
+    """Keeps only the first `columns`."""
+    tall = np.empty((len(image) + 2 * reach, columns), _F)
     for y in range(len(tall)):
-        mirrored = _mirror(y - reach, rows)
+        mirrored = _U(_mirror(y - reach, len(image)))
         for x in range(columns):
-            tall[y, x] = across[mirrored, x]
-    _convolve(tall.reshape(-1), columns, kernel, blurred.reshape(-1))
+            tall[y, x] = image[mirrored, x]
+    return tall
 
 
 @njit(inline="always")
@@ -104,21 +125,15 @@ def _mirror(index: int, length: int) -> int:
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
-def _convolve(source: Floats, step: int, kernel: Floats, target: Floats) -> None:
+def _convolve(source: Floats, step: int, kernel: Kernel, target: Floats) -> None:
     """Fill the start of `target` with the sums over taps `step` apart that fit in `source`."""
     centre = (len(kernel) - 1) * step
-    count = len(source) - 2 * centre
-    for start in range(0, count, _BLOCK):
-        total, at = target[start : min(start + _BLOCK, count)], start + centre
-        middle, weight = source[at:], kernel[0]
-        for i in range(len(total)):
-            total[i] = weight * middle[i]
-        for k in range(1, len(kernel), 2):
-            a, b = source[at - k * step :], source[at + k * step :]
-            c, d = source[at - (k + 1) * step :], source[at + (k + 1) * step :]
-            near, far = kernel[k], kernel[k + 1]
-            for i in range(len(total)):
-                total[i] += near * (a[i] + b[i]) + far * (c[i] + d[i])
+    for i in range(len(source) - 2 * centre):
+        at = _U(centre) + _U(i)
+        total = kernel[0] * source[at]
+        for k in range(1, len(kernel)):
+            total += kernel[k] * (source[at - _U(k * step)] + source[at + _U(k * step)])
+        target[i] = total
 
 
 @njit(inline="always")
