@@ -7,10 +7,14 @@ from ecgfuse.arrays import Floats
 
 _MAD_TO_SIGMA = 1.4826
 _NO_NOISE_MV = 1e-7
-# Weights stop falling at exp(-24) = 4e-11, far below what a million of them could add up to.
+# A weight under exp(-24) = 4e-11 may count as that or as 0: a million of them add up to nothing.
 _FARTHEST = 24.0
 # What so many lags touch fits in the first-level cache.
 _LAGS_AT_ONCE = 1024
+# A divisor of that. Shorter loops than this run slower.
+_LAGS_SKIPPED = 128
+# An unsigned index spares Numba's test for a negative one, which stops vectorisation.
+_U = np.uintp
 
 
 def non_local_means(lead: Floats, half_patch: int, search: int, strength: float) -> Floats:
@@ -54,7 +58,7 @@ def _add_pairs(
     distances = np.zeros(lags)
     for k in range(patch - 1):
         distances += (scaled[k] - scaled[k + first_lag : k + first_lag + lags]) ** 2
-    exponents = np.empty(lags, np.float32)
+    exponents = np.zeros(_LAGS_AT_ONCE, np.float32)
     for i in range(samples - first_lag):
         j = i + first_lag
         pairs = min(lags, samples - j)
@@ -65,16 +69,27 @@ def _add_pairs(
             distance = distances[lag] + gained * gained
             exponents[lag] = distance
             distances[lag] = distance - lost * lost
-        own, later, later_sums, later_totals = values[i], values[j:], sums[j:], totals[j:]
-        own_sum = own_total = np.float32(0)
-        for lag in range(pairs):
-            weight = _decay(exponents[lag])
-            own_sum += weight * later[lag]
-            own_total += weight
-            later_sums[lag] += weight * own
-            later_totals[lag] += weight
+        own, own_sum, own_total = values[i], np.float32(0), np.float32(0)
+        # Most stretches of an ECG are nothing like this one, and get no weight.
+        for first in range(0, pairs, _LAGS_SKIPPED):
+            if not _any_near(exponents, first):
+                continue
+            for k in range(min(_LAGS_SKIPPED, pairs - first)):
+                weight, later = _decay(exponents[_U(first + k)]), _U(j + first + k)
+                own_sum += weight * values[later]
+                own_total += weight
+                sums[later] += weight * own
+                totals[later] += weight
         sums[i] += own_sum
         totals[i] += own_total
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def _any_near(exponents: Floats, first: int) -> bool:
+    near = False
+    for k in range(_LAGS_SKIPPED):
+        near |= exponents[_U(first + k)] < np.float32(_FARTHEST)
+    return near
 
 
 @njit(cache=True, fastmath=True, inline="always")
