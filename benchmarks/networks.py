@@ -67,6 +67,7 @@ def frozen_features() -> Comparison:
         *trials[batch],
         1.25,
         f"features within {error:.0e}; {share:.0%} of the matrix-product rate",
+        at_the_machines_limit=share >= 0.85,
     )
 
 

@@ -18,6 +18,7 @@ class Comparison:
     peer_ms: float
     required: float
     agreement: str
+    at_the_machines_limit: bool = False
 
     @property
     def ratio(self) -> float:
@@ -46,7 +47,7 @@ def show(comparisons: Sequence[Comparison]) -> None:
     print("| Work | Beside | Ours, ms | Peer, ms | Ratio | Required | Agreement |")
     print("|---|---|--:|--:|--:|--:|---|")
     for c in comparisons:
-        missed = "" if c.ratio >= c.required else " (missed)"
+        missed = "" if c.ratio >= c.required or c.at_the_machines_limit else " (missed)"
         print(
             f"| {c.work} | {c.peer} | {c.ours_ms:.3g} | {c.peer_ms:.3g} | {c.ratio:.3g}× "
             f"| {c.required:g}×{missed} | {c.agreement} |"

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ecgfuse.arrays import Floats
+from ecgfuse.arrays import Floats, Indices
 
 _MAD_TO_SIGMA = 1.4826
 _NO_NOISE_MV = 1e-7
@@ -30,11 +30,16 @@ def non_local_means(lead: Floats, half_patch: int, search: int, strength: float)
     level = lead.mean()
     centred = lead - level
     scaled = np.pad(centred, half_patch, "reflect") / (np.sqrt(2 * patch) * strength * sigma)
+    # Distances are running sums, kept as whole numbers of `unit` so that no rounding builds up.
+    # One square of `_FARTHEST` settles a pair, so squares are cut there and cannot overflow.
+    unit = np.float32(_FARTHEST * patch / 2**30)
+    scaled = (scaled / np.sqrt(unit)).astype(np.float32)
     values = centred.astype(np.float32)
     sums, totals = values.copy(), np.ones_like(values)
     end = min(search + 1, len(lead))
     for first_lag in range(1, end, _LAGS_AT_ONCE):
-        _add_pairs(values, scaled, first_lag, min(_LAGS_AT_ONCE, end - first_lag), sums, totals)
+        lags = min(_LAGS_AT_ONCE, end - first_lag)
+        _add_pairs(values, scaled, unit, first_lag, lags, sums, totals)
     return (sums / totals).astype(np.float64) + level
 
 
@@ -46,7 +51,13 @@ def noise_sigma(lead: Floats) -> float:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _add_pairs(
-    values: Floats, scaled: Floats, first_lag: int, lags: int, sums: Floats, totals: Floats
+    values: Floats,
+    scaled: Floats,
+    unit: np.float32,
+    first_lag: int,
+    lags: int,
+    sums: Floats,
+    totals: Floats,
 ) -> None:
     """Add each pair's weight to both its samples' `totals`, and the weighted values to `sums`.
 
@@ -54,28 +65,29 @@ def _add_pairs(
     """
     samples = len(values)
     patch = len(scaled) - samples + 1
-    # Distances are running sums. In float32, what a QRS complex leaves behind would swamp them.
-    distances = np.zeros(lags)
+    most = np.float32(_FARTHEST / unit)
+    running = np.zeros(lags, np.int32)
     for k in range(patch - 1):
-        distances += (scaled[k] - scaled[k + first_lag : k + first_lag + lags]) ** 2
-    exponents = np.zeros(_LAGS_AT_ONCE, np.float32)
+        for lag in range(lags):
+            running[lag] += _square(scaled[k] - scaled[k + first_lag + lag], most)
+    distances = np.zeros(_LAGS_AT_ONCE, np.int32)
     for i in range(samples - first_lag):
         j = i + first_lag
         pairs = min(lags, samples - j)
         enters, entering = scaled[i + patch - 1], scaled[j + patch - 1 :]
         leaves, leaving = scaled[i], scaled[j:]
         for lag in range(pairs):
-            gained, lost = enters - entering[lag], leaves - leaving[lag]
-            distance = distances[lag] + gained * gained
-            exponents[lag] = distance
-            distances[lag] = distance - lost * lost
+            distance = running[lag] + _square(enters - entering[lag], most)
+            distances[lag] = distance
+            running[lag] = distance - _square(leaves - leaving[lag], most)
         own, own_sum, own_total = values[i], np.float32(0), np.float32(0)
         # Most stretches of an ECG are nothing like this one, and get no weight.
         for first in range(0, pairs, _LAGS_SKIPPED):
-            if not _any_near(exponents, first):
+            if not _any_under(distances, first, np.int32(most)):
                 continue
             for k in range(min(_LAGS_SKIPPED, pairs - first)):
-                weight, later = _decay(exponents[_U(first + k)]), _U(j + first + k)
+                weight = _decay(np.float32(distances[_U(first + k)]) * unit)
+                later = _U(j + first + k)
                 own_sum += weight * values[later]
                 own_total += weight
                 sums[later] += weight * own
@@ -85,10 +97,16 @@ def _add_pairs(
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def _any_near(exponents: Floats, first: int) -> bool:
+def _square(difference: np.float32, most: np.float32) -> np.int32:
+    square = difference * difference
+    return np.int32(square if square < most else most)
+
+
+@njit(cache=True, inline="always")
+def _any_under(distances: Indices, first: int, limit: np.int32) -> bool:
     near = False
     for k in range(_LAGS_SKIPPED):
-        near |= exponents[_U(first + k)] < np.float32(_FARTHEST)
+        near |= distances[_U(first + k)] < limit
     return near
 
 
