@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.evaluation.calibration import softmax
 from ecgfuse.models.classifier import FoldModel
-from ecgfuse.models.heads.head import Arrays, Head, softmax, squared_distances
+from ecgfuse.models.heads.head import Arrays, Head, squared_distances
 from ecgfuse.models.heads.layers import unpack_layers
 
 _SMOOTHED = {"forest", "knn", "xgboost"}

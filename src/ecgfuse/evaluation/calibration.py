@@ -30,7 +30,7 @@ class Calibration(Options):
         probabilities = np.asarray(probabilities, np.float64)
         if self.temperature == 1:
             return probabilities
-        return _softmax(np.log(probabilities + LOG_FLOOR) / self.temperature)
+        return softmax(np.log(probabilities + LOG_FLOOR) / self.temperature)
 
     def is_uncertain(self, calibrated: Floats) -> NDArray[np.bool_]:
         return np.asarray(calibrated.max(axis=-1) < self.threshold)
@@ -78,12 +78,12 @@ def _temperature(probabilities: Floats, truth: Indices) -> float:
     low, high = -4.0, 5.0
     for _ in range(30):
         log_t = (low + high) / 2
-        expected = (_softmax(logits / np.exp(log_t)) * logits).sum()
+        expected = (softmax(logits / np.exp(log_t)) * logits).sum()
         slope = (of_truth - expected) / np.exp(log_t) + log_t
         low, high = (low, log_t) if slope > 0 else (log_t, high)
     return round(float(np.exp(log_t)), 6)
 
 
-def _softmax(logits: Floats) -> Floats:
-    powers = np.exp(logits - logits.max(axis=-1, keepdims=True))
+def softmax(logits: Floats) -> Floats:
+    powers = np.exp(logits - logits.max(axis=-1, keepdims=True), dtype=np.float64)
     return np.asarray(powers / powers.sum(axis=-1, keepdims=True))

@@ -49,11 +49,6 @@ class Head(Options):
         raise NotImplementedError
 
 
-def softmax(scores: Floats) -> Floats:
-    raised = np.exp(scores - scores.max(axis=1, keepdims=True), dtype=np.float64)
-    return np.asarray(raised / raised.sum(axis=1, keepdims=True))
-
-
 def squared_distances(x: Floats, points: Floats) -> Floats:
     """`(n, features)` and `(m, features)` to `(n, m)`."""
     x, points = x.astype(np.float64), points.astype(np.float64)

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.models.heads.head import Arrays, Head, softmax
+from ecgfuse.evaluation.calibration import softmax
+from ecgfuse.models.heads.head import Arrays, Head
 
 
 class Forest(Head):
