@@ -10,8 +10,8 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.evaluation.calibration import softmax
 from ecgfuse.models.heads import HEADS
-from ecgfuse.models.heads.head import softmax
 from ecgfuse.models.weights import load_arrays, save_arrays
 from ecgfuse.options import parse
 
