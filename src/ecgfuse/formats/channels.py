@@ -32,6 +32,10 @@ class Channels:
     warnings: Sequence[str] = ()
 
 
+Several = Sequence[Callable[[], Channels]]
+"""The recordings of a file that may hold more than one. Each is parsed when it is called."""
+
+
 def fetch_from(signals: NDArray[Any]) -> Fetch:
     """Serve an array `(leads, samples)` that is in memory or mapped."""
     return lambda rows, start, stop: signals[rows, start:stop]

@@ -4,18 +4,8 @@ import os
 from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.wfdb_header import read_header
-
-FORMATS = {
-    ".hea": "wfdb",
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx", ".xlsm"), "table"),
-    **dict.fromkeys((".edf", ".bdf"), "edf"),
-    **dict.fromkeys((".dcm", ".dicom"), "dicom"),
-    ".xml": "xml",
-    ".mat": "matlab",
-    **dict.fromkeys((".npy", ".npz"), "numpy"),
-    **dict.fromkeys((".h5", ".hdf5", ".hdf"), "hdf5"),
-}
+from ecgfuse.formats.readers import SUFFIXES, by_content
+from ecgfuse.formats.wfdb.header import read_header
 
 _SIDE_STEMS = {"readme", "license", "licence", "sha256sums", "md5sums", "records", "annotators"}
 _HIDDEN = (".", "~$", "__MACOSX")
@@ -30,7 +20,7 @@ def header_of(path: Path) -> Path | None:
         header = Path(f"{path}.hea")
         if _is_file(header):
             return header
-    if not path.name or (suffix in FORMATS and suffix != ".mat"):
+    if not path.name or (suffix in SUFFIXES and suffix != ".mat"):
         return None
     header = path.with_suffix(".hea")
     if not _is_file(header):
@@ -64,21 +54,12 @@ def find_recordings(folder: Path) -> list[Path]:
     return sorted(found)
 
 
-def is_dicom(path: Path) -> bool:
-    """DICOM files often have no suffix, or a name that is all dots and digits."""
-    try:
-        with path.open("rb") as file:
-            return file.read(132)[128:] == b"DICM"
-    except OSError:
-        return False
-
-
 def _is_recording(path: Path) -> bool:
     if path.suffix.lower() in ("", ".txt") and path.stem.lower() in _SIDE_STEMS:
         return False
-    if path.suffix.lower() in FORMATS:
+    if path.suffix.lower() in SUFFIXES:
         return True
-    return path.name != "DICOMDIR" and _is_file(path) and is_dicom(path)
+    return path.name != "DICOMDIR" and _is_file(path) and bool(by_content(path))
 
 
 def _members(path: Path, nested: bool = False) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
 
@@ -50,6 +51,17 @@ def decode(data: bytes, name: str) -> str:
         raise EcgfuseError(
             f"{name} is not valid {encoding} text at byte {error.start}. Save it as UTF-8."
         ) from None
+
+
+def start_of(path: Path) -> bytes:
+    """The first bytes of a file, by which its format is known. Text in UTF-16 comes as UTF-8."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+    except OSError:
+        return b""
+    encoding = next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
+    return start.decode(encoding, "replace").encode() if encoding else start
 
 
 def _code_page(data: bytes) -> str:

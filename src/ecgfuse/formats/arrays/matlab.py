@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
+from ecgfuse.formats.arrays.variables import Variable, channels_of, variable_of
 from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.files import check_file, parsing
 from ecgfuse.formats.limits import MAX_UNPACKED_BYTES, check_size
-from ecgfuse.formats.variables import Variable, channels_of, variable_of
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -25,7 +25,7 @@ def open_matlab(path: Path) -> Channels:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
     if header[124:] in (b"\x00\x02IM", b"\x02\x00MI") or header.startswith(b"\x89HDF"):
-        from ecgfuse.formats.hdf5 import open_hdf5
+        from ecgfuse.formats.arrays.hdf5 import open_hdf5
 
         return open_hdf5(path)
     check_file(path, MAX_UNPACKED_BYTES)

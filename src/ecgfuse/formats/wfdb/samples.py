@@ -10,7 +10,7 @@ import numpy as np
 from ecgfuse.arrays import Indices
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.files import parsing
-from ecgfuse.formats.wfdb_header import Signal
+from ecgfuse.formats.wfdb.header import Signal
 
 BITS = {
     16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12,

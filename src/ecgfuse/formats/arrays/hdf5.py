@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats.arrays.variables import Variable, channels_of, variable_of
 from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.files import parsing
 from ecgfuse.formats.limits import MAX_DOCUMENT_BYTES, MAX_LEADS, check_size
-from ecgfuse.formats.variables import Variable, channels_of, variable_of
 
 _KIND = "an HDF5 file"
 _MAX_OBJECTS = 2000

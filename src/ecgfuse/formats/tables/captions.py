@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.leads import is_standard, is_unnamed
-from ecgfuse.formats.numerals import number
+from ecgfuse.formats.tables.numerals import number
 from ecgfuse.formats.units import millivolts_per
 
 _SECONDS = {

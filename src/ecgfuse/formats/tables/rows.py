@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.captions import caption, is_header, unit_row
 from ecgfuse.formats.cells import hinted_separator, is_workbook, split, trim
 from ecgfuse.formats.leads import is_standard
-from ecgfuse.formats.numerals import clock_seconds, number
+from ecgfuse.formats.tables.captions import caption, is_header, unit_row
+from ecgfuse.formats.tables.numerals import clock_seconds, number
+from ecgfuse.formats.tables.timeline import is_ramp
 from ecgfuse.formats.text import encoding_of
-from ecgfuse.formats.timeline import is_ramp
 
 HEAD_ROWS = 400
 """The layout is judged from this many rows, so the samples must begin well within them."""

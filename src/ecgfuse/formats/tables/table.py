@@ -9,15 +9,21 @@ import numpy as np
 
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.captions import Caption
 from ecgfuse.formats.cells import trim
 from ecgfuse.formats.channels import Channels, fetch_around_gaps
 from ecgfuse.formats.leads import is_standard, is_unnamed
 from ecgfuse.formats.limits import check_shape
-from ecgfuse.formats.numerals import clock_seconds, grouping_mark, number, numbers, unwrap_clock
-from ecgfuse.formats.table_layout import Layout, find_layout
-from ecgfuse.formats.table_rows import HEAD_ROWS, is_value, sample_rows
-from ecgfuse.formats.timeline import Stamps, follow_stamps, is_ramp
+from ecgfuse.formats.tables.captions import Caption
+from ecgfuse.formats.tables.layout import Layout, find_layout
+from ecgfuse.formats.tables.numerals import (
+    clock_seconds,
+    grouping_mark,
+    number,
+    numbers,
+    unwrap_clock,
+)
+from ecgfuse.formats.tables.rows import HEAD_ROWS, is_value, sample_rows
+from ecgfuse.formats.tables.timeline import Stamps, follow_stamps, is_ramp
 
 _CHUNK_CELLS = 2**16
 

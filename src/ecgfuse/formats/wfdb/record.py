@@ -12,8 +12,8 @@ from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.files import check_file
 from ecgfuse.formats.limits import MAX_FILE_BYTES, check_gaps, check_shape
 from ecgfuse.formats.units import millivolts_per
-from ecgfuse.formats.wfdb_header import Header, Signal, read_header
-from ecgfuse.formats.wfdb_samples import BITS, frames_stored, read_frames
+from ecgfuse.formats.wfdb.header import Header, Signal, read_header
+from ecgfuse.formats.wfdb.samples import BITS, frames_stored, read_frames
 
 
 def open_wfdb(path: Path) -> Channels:

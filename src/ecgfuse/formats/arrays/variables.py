@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.captions import Caption, caption
 from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.limits import MAX_LEADS, check_shape
-from ecgfuse.formats.timeline import Stamps, follow_stamps, is_ramp
+from ecgfuse.formats.tables.captions import Caption, caption
+from ecgfuse.formats.tables.timeline import Stamps, follow_stamps, is_ramp
 from ecgfuse.formats.units import millivolts_per
 
 _SIGNAL_NAMES = (r"e[ck]g_?(signals?|data)?", r"(p_)?signals?|sig|val|data|tracings?|waveforms?")

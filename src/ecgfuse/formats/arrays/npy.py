@@ -9,10 +9,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats.arrays.variables import Variable, channels_of, variable_of
 from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.files import parsing
 from ecgfuse.formats.limits import MAX_UNPACKED_BYTES, check_archive, check_size
-from ecgfuse.formats.variables import Variable, channels_of, variable_of
 
 
 def open_numpy(path: Path) -> Channels:

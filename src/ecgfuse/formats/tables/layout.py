@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.captions import Caption, Notes, caption, is_header, read_notes, unit_row
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.limits import check_shape
-from ecgfuse.formats.numerals import clock_seconds, number
-from ecgfuse.formats.table_rows import is_value
+from ecgfuse.formats.tables.captions import Caption, Notes, caption, is_header, read_notes, unit_row
+from ecgfuse.formats.tables.numerals import clock_seconds, number
+from ecgfuse.formats.tables.rows import is_value
 
 
 @dataclass(frozen=True)

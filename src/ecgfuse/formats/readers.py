@@ -1,0 +1,88 @@
+"""The table of readers. Each is imported on first use, since its library takes long to load."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgfuse.formats.channels import Channels, Several
+from ecgfuse.formats.text import start_of
+
+Opener = Callable[[Path], Channels | Several]
+
+
+@dataclass(frozen=True)
+class Reader:
+    """`signature` is a pattern for a file's start. As a decorator, it enters a reader below."""
+
+    suffixes: str = ""
+    signature: bytes = rb"(?!)"
+
+    def __call__(self, load: Callable[[], Opener]) -> None:
+        READERS[self] = load
+
+
+READERS: dict[Reader, Callable[[], Opener]] = {}
+
+
+def opener_of(path: Path) -> Opener | None:
+    """The first reader that knows the content or, failing that, the first for the suffix."""
+    fitting = by_content(path) or [r for r in READERS if path.suffix.lower() in r.suffixes.split()]
+    return READERS[fitting[0]]() if fitting else None
+
+
+def by_content(path: Path) -> list[Reader]:
+    start = start_of(path)
+    return [reader for reader in READERS if re.match(reader.signature, start, re.DOTALL)]
+
+
+@Reader(".csv .tsv .txt .xlsx .xlsm")
+def _table() -> Opener:
+    from ecgfuse.formats.tables.table import open_table
+
+    return open_table
+
+
+@Reader(".edf .bdf", rb"(0 {7}|\xffBIOSEMI).{160}[ \d]\d\D[ \d]\d\D\d\d")
+def _edf() -> Opener:
+    from ecgfuse.formats.edf import open_edf
+
+    return open_edf
+
+
+@Reader(".dcm .dicom", rb".{128}DICM")
+def _dicom() -> Opener:
+    from ecgfuse.formats.dicom import open_dicom
+
+    return open_dicom
+
+
+@Reader(".xml", rb"\s*<.*\b(RestingECG|AnnotatedECG|restingecgdata)\b")
+def _xml() -> Opener:
+    from ecgfuse.formats.xml_ecg import open_xml
+
+    return open_xml
+
+
+@Reader(".mat", rb"MATLAB \d\.\d MAT-file")
+def _matlab() -> Opener:
+    from ecgfuse.formats.arrays.matlab import open_matlab
+
+    return open_matlab
+
+
+@Reader(".npy .npz", rb"\x93NUMPY")
+def _numpy() -> Opener:
+    from ecgfuse.formats.arrays.npy import open_numpy
+
+    return open_numpy
+
+
+@Reader(".h5 .hdf5 .hdf", rb"\x89HDF\r\n")
+def _hdf5() -> Opener:
+    from ecgfuse.formats.arrays.hdf5 import open_hdf5
+
+    return open_hdf5
+
+
+SUFFIXES = (".hea", *dict.fromkeys(s for reader in READERS for s in reader.suffixes.split()))

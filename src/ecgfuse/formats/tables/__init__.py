@@ -1,0 +1,1 @@
+"""Signals in tables of text or in workbooks, whatever program wrote them."""
