@@ -26,6 +26,8 @@ _FILLER = re.compile(
 _UNNAMED = re.compile(
     r"(ch|chan|channel|col|column|lead|ecg|ekg|signal|value|voltage|amplitude|data)s?[ _]?\d*", re.I
 )
+_ECG = re.compile("e[ck]g", re.I)
+_OTHER_SIGNAL = re.compile(r"(?<![a-z])(e[eom]g|eda|ppg|pleth|resp|abp|spo2|acc)", re.I)
 
 # Filtering each lead on its own bends the equations a little; a wrong order breaks them outright.
 _MAX_LIMB_ERROR = 0.3
@@ -45,14 +47,11 @@ def is_unnamed(name: str) -> bool:
     return _UNNAMED.fullmatch(name) is not None
 
 
-def likely_ecg(labels: Sequence[str]) -> list[int]:
-    """The rows whose labels suggest an ECG, or all rows if none does."""
-    rows = [
-        row
-        for row, label in enumerate(labels)
-        if is_standard(label) or re.search("e[ck]g", label, re.I)
-    ]
-    return rows or list(range(len(labels)))
+def likely_ecg(labels: Sequence[str], or_all: bool = True) -> list[int]:
+    """The rows named as an ECG, or else those not named as another signal, or else all."""
+    rows = [row for row, label in enumerate(labels) if not _OTHER_SIGNAL.search(label)]
+    named = [row for row in rows if is_standard(labels[row]) or _ECG.search(labels[row])]
+    return named or rows or list(range(len(labels) * or_all))
 
 
 def name_leads(labels: Sequence[str]) -> tuple[list[str], list[str]]:

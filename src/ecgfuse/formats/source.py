@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats import units
 from ecgfuse.formats.channels import Channels, fetch_from
 from ecgfuse.formats.leads import (
@@ -32,7 +32,10 @@ _RATE_TOLERANCE = 1e-3
 
 
 class Source:
-    """`leads` includes the limb leads that can be derived, and `samples` counts one lead's."""
+    """`leads` includes the limb leads that can be derived, and `samples` counts one lead's.
+
+    `ecg_leads` are those that may be an ECG, which excludes any named as another signal.
+    """
 
     def __init__(self, name: str, channels: Channels, rate_hz: float | None = None) -> None:
         check_shape(name, len(channels.labels), channels.samples)
@@ -44,6 +47,7 @@ class Source:
         names, name_warnings = self._settle_names(channels.labels)
         self._rows = {lead: row for row, lead in enumerate(names)}
         self.leads = with_derived(names)
+        self.ecg_leads = tuple(self.leads[row] for row in likely_ecg(self.leads, or_all=False))
         self.warnings = tuple(dict.fromkeys([*channels.warnings, *unit_warnings, *name_warnings]))
 
     @classmethod
@@ -97,9 +101,9 @@ class Source:
             return {self._rows[name]: 1.0}
         if name in self.leads:
             return dict(zip((self._rows["I"], self._rows["II"]), FROM_I_AND_II[name], strict=True))
-        raise EcgfuseError(
-            f"{self.name} has no lead {name}. Choose from its leads: {', '.join(self.leads)}."
-        )
+        advice = f"Choose from its leads: {', '.join(self.ecg_leads or self.leads)}."
+        remedy = Remedy("lead", advice, self.ecg_leads)
+        raise EcgfuseError(f"{self.name} has no lead {name}.", remedy=remedy)
 
     def _probe(self, rows: list[int]) -> Floats:
         """Stretches from all over the recording, `(rows, samples)` in the file's units."""
@@ -144,14 +148,15 @@ def _settle_rate(name: str, channels: Channels, given_hz: float | None) -> float
         tolerance = max(_RATE_TOLERANCE, channels.rate_slack)
         if stated_hz is not None and not math.isclose(given_hz, stated_hz, rel_tol=tolerance):
             raise EcgfuseError(
-                f"{name} is sampled at {stated_hz:g} Hz, not at the {given_hz:g} Hz given. "
-                "Leave out --rate, or correct the file."
+                f"{name} is sampled at {stated_hz:g} Hz, not at the {given_hz:g} Hz given.",
+                remedy=Remedy("rate", "Leave out {setting}, or correct the file.", unset=True),
             )
     # A rate that is given is exact, and one from time stamps is not.
     rate_hz = given_hz if stated_hz is None or (given_hz and channels.rate_slack) else stated_hz
     if rate_hz is None:
+        advice = "Pass it with {setting}, for example {setting} 250."
         raise EcgfuseError(
-            f"{name} does not state its sampling rate. Pass it with --rate, for example --rate 250."
+            f"{name} does not state its sampling rate.", remedy=Remedy("rate", advice)
         )
     if not 0 < rate_hz <= MAX_RATE_HZ:
         raise EcgfuseError(

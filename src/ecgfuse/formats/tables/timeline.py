@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats.channels import Channels, fetch_around_gaps
 from ecgfuse.formats.limits import check_gaps
 
@@ -20,6 +20,9 @@ _UNITS = (
 _MAX_STRAY_SAMPLES = 25
 _CLOCK_TOLERANCE = 0.01
 _ENOUGH_STAMPS = 100_000
+_UNEVEN_ADVICE = (
+    "Resample it to one rate or, if only the stamps are wrong, remove them and pass {setting}."
+)
 
 
 @dataclass(frozen=True)
@@ -132,8 +135,8 @@ def _fit(name: object, stamps: Floats) -> _Grid:
     stray = float(max(times.max(), -times.min()))
     if not stray <= _MAX_STRAY_SAMPLES * step < math.inf:
         raise EcgfuseError(
-            f"{name} has unevenly spaced time stamps. Resample it to one rate or, if only the "
-            "stamps are wrong, remove them and pass --rate."
+            f"{name} has unevenly spaced time stamps.",
+            remedy=Remedy("rate", _UNEVEN_ADVICE),
         )
     return _Grid(float(step), after, lengths[lengths > 0].astype(np.int64), stray, noise, span)
 
@@ -156,7 +159,8 @@ def _ticks(name: object, stamps: Floats) -> tuple[Floats, Floats]:
     known[known.copy()] = changes
     if changes.sum() < 2:
         raise EcgfuseError(
-            f"{name} has too few distinct time stamps to give a rate. Remove them and pass --rate."
+            f"{name} has too few distinct time stamps to give a rate.",
+            remedy=Remedy("rate", "Remove them and pass {setting}."),
         )
     times = values[changes].astype(np.float64, copy=False)
     times -= times[0]
