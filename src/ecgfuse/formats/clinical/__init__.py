@@ -1,0 +1,1 @@
+"""The formats of ECG carts, Holter recorders and acquisition systems."""

@@ -1,0 +1,120 @@
+"""DICOM waveforms (PS3.3, C.10.9). Only the waveform sequence is looked at."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from numpy.typing import NDArray
+from pydicom.filereader import read_file_meta_info
+from pydicom.uid import DeflatedExplicitVRLittleEndian
+from pydicom.waveforms import multiplex_array
+
+from ecgfuse.arrays import Floats
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats.channels import Channels
+from ecgfuse.formats.clinical.codes import LEAD_CODES
+from ecgfuse.formats.files import check_file, parsing
+from ecgfuse.formats.leads import is_standard
+from ecgfuse.formats.limits import MAX_UNPACKED_BYTES, check_deflated, check_shape
+from ecgfuse.formats.units import millivolts_per
+
+# SCP-ECG and IEEE 11073 (MDC) number the leads alike, whatever the language of the description.
+_LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")
+
+# The preamble, the prefix, and the element that gives the length of the file's meta information.
+_META_START = 128 + 4 + 12
+
+
+def open_dicom(path: Path) -> Channels:
+    check_file(path, MAX_UNPACKED_BYTES)
+    with parsing(path, "a DICOM file"):
+        meta = read_file_meta_info(path)
+        if meta.get("TransferSyntaxUID") == DeflatedExplicitVRLittleEndian:
+            start = _META_START + meta.FileMetaInformationGroupLength
+            check_deflated(path, path.read_bytes()[start:])
+        dataset = pydicom.dcmread(path, specific_tags=["WaveformSequence"])
+        index, warnings = _rhythm_group(path, dataset.get("WaveformSequence") or [])
+        group = dataset.WaveformSequence[index]
+        check_shape(path, group.NumberOfWaveformChannels, group.NumberOfWaveformSamples)
+        if group.WaveformSampleInterpretation in ("MB", "AB"):
+            raise EcgfuseError(f"{path} holds companded audio, not an ECG. Export the ECG.")
+        stored = multiplex_array(dataset, index, as_raw=True).T
+        padding = np.frombuffer(group.get("WaveformPaddingValue") or b"", stored.dtype)[:1]
+        # pydicom takes every waveform as little-endian, and padding as samples.
+        if dataset.original_encoding[1] is False:
+            stored, padding = stored.byteswap(), padding.byteswap()
+        definitions = list(group.ChannelDefinitionSequence)
+        if len(definitions) != len(stored):
+            raise ValueError("channels and their definitions differ in number")
+        units = [_unit(channel) for channel in definitions]
+        kept = [row for row, unit in enumerate(units) if not unit or millivolts_per(unit)]
+        gains = np.array([_gain(definitions[row]) for row in kept])
+        baselines = np.array([float(definitions[row].get("ChannelBaseline") or 0) for row in kept])
+        labels = [_label(definitions[row]) for row in kept]
+        rate_hz = float(group.SamplingFrequency) if group.get("SamplingFrequency") else None
+        missing = _padded(stored, padding, rate_hz or stored.shape[1])
+
+    def fetch(rows: list[int], start: int, stop: int) -> Floats:
+        wanted = [kept[row] for row in rows], slice(start, stop)
+        physical = stored[wanted] * gains[rows, None] + baselines[rows, None]
+        return np.where(missing[wanted], np.nan, physical)
+
+    units_mv = [millivolts_per(units[row]) for row in kept]
+    return Channels(labels, units_mv, stored.shape[1], fetch, rate_hz, warnings=warnings)
+
+
+def _padded(stored: NDArray[Any], padding: NDArray[Any], second: float) -> NDArray[np.bool_]:
+    """Which samples are padding.
+
+    Some carts name a value, such as 0, that the ECG passes through as well. Such a value is
+    padding only where it is held for a `second` of samples.
+    """
+    padded = np.isin(stored, padding)
+    if padded.all() or not padded.any():
+        return padded
+    value, others = int(padding[0]), stored[~padded]
+    extreme = value != 0 and value in (np.iinfo(stored.dtype).min, np.iinfo(stored.dtype).max)
+    if extreme or not int(others.min()) - 1 <= value <= int(others.max()) + 1:
+        return padded
+    for row in padded:
+        runs = np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2)
+        row[:] = False
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= second]:
+            row[start:stop] = True
+    return padded
+
+
+def _rhythm_group(path: Path, groups: Any) -> tuple[int, list[str]]:
+    """The multiplex group with the most recorded samples, as against a median beat."""
+    sizes = {
+        index: group.NumberOfWaveformSamples * group.NumberOfWaveformChannels
+        for index, group in enumerate(groups)
+        if not re.search("median|repr|averag", str(group.get("MultiplexGroupLabel", "")), re.I)
+    }
+    if not sizes:
+        raise EcgfuseError(
+            f"{path} holds no rhythm waveform; it may be an image or a PDF report. "
+            "Export the ECG as a DICOM waveform."
+        )
+    warnings = [f"Of {len(sizes)} waveforms, only the largest was read."] if len(sizes) > 1 else []
+    return max(sizes, key=sizes.__getitem__), warnings
+
+
+def _unit(channel: Any) -> str:
+    codes = channel.get("ChannelSensitivityUnitsSequence")
+    return str(codes[0].get("CodeValue") or codes[0].get("CodeMeaning") or "") if codes else ""
+
+
+def _gain(channel: Any) -> float:
+    sensitivity = float(channel.get("ChannelSensitivity") or 1)
+    return sensitivity * float(channel.get("ChannelSensitivityCorrectionFactor") or 1)
+
+
+def _label(channel: Any) -> str:
+    source = (channel.get("ChannelSourceSequence") or [{}])[0]
+    names = [str(source.get("CodeMeaning") or ""), str(channel.get("ChannelLabel") or "")]
+    code = _LEAD_CODE.fullmatch(str(source.get("CodeValue")))
+    coded = LEAD_CODES.get(int(code[1]), "") if code else ""
+    return next(filter(is_standard, [*names, coded]), names[1] or names[0])
