@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+LOWEST := build/lowest
+PIP_FLAGS := --quiet --prefer-binary --editable ".[dev]"
 export PATH := $(BIN):$(PATH)
 
-.PHONY: repro test test-slow lint install constraints
+.PHONY: repro test test-slow test-lowest lint install constraints
 
 repro: install  ## Build the study that params.yaml describes
 	$(BIN)/dvc repro
@@ -15,6 +17,12 @@ test: install  ## The quick tests
 test-slow: install  ## The end-to-end tests
 	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow -n 2 --dist loadfile --durations 15
 
+test-lowest:  ## The quick tests, on the lowest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/constraints.py lowest > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install $(PIP_FLAGS) --constraint $(LOWEST)/constraints.txt
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest -m "not slow" -n 2 --dist loadfile
+
 lint: install
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
@@ -23,11 +31,12 @@ lint: install
 
 install: $(VENV)/.installed
 
+# A PyTorch that is already in the environment, such as the CPU build, stays as it is.
 $(VENV)/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python .ci/constraints.py tested > $(VENV)/constraints.txt
+	$(BIN)/python -m pip install $(PIP_FLAGS) --constraint $(VENV)/constraints.txt
 	touch $@
 
 constraints:  ## Pin what is installed now
-	echo "# The versions that CI tests. Renew with: make constraints" > constraints.txt
-	$(BIN)/python -m pip list --format freeze --exclude ecgfuse --exclude pip >> constraints.txt
+	$(BIN)/python .ci/constraints.py installed > constraints.txt

@@ -7,12 +7,17 @@ on:
 
 permissions:
   contents: read
-  pull-requests: write
+
+env:
+  ECGFUSE_DATA: ${{ github.workspace }}/build/records
 
 jobs:
   ci:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
+    permissions:
+      contents: read
+      pull-requests: write
     steps:
       - uses: actions/checkout@v4
         with:
@@ -21,6 +26,23 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: make install
+      - id: records
+        uses: actions/cache/restore@v4
+        with:
+          path: build/records
+          key: records-${{ hashFiles('.ci/fetch_records.py') }}
+          enableCrossOsArchive: true
+      # Saved at once, so that a failing test does not cost the publisher another download.
+      - name: Fetch real records
+        if: steps.records.outputs.cache-hit != 'true'
+        run: .venv/bin/python .ci/fetch_records.py
+      - if: steps.records.outputs.cache-hit != 'true'
+        uses: actions/cache/save@v4
+        with:
+          path: build/records
+          key: ${{ steps.records.outputs.cache-primary-key }}
+          enableCrossOsArchive: true
       - run: bash .ci/run
         env:
           METRICS_BASE: ${{ github.event.pull_request.base.sha || 'HEAD' }}
@@ -36,3 +58,33 @@ jobs:
         env:
           GH_TOKEN: ${{ github.token }}
           NUMBER: ${{ github.event.pull_request.number }}
+
+  quick:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Install OpenMP for XGBoost
+        if: runner.os == 'macOS'
+        run: brew install libomp
+      - run: python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable ".[dev]"
+      # Until the job above has filled the cache, the tests of real records are skipped here.
+      - uses: actions/cache/restore@v4
+        with:
+          path: build/records
+          key: records-${{ hashFiles('.ci/fetch_records.py') }}
+          enableCrossOsArchive: true
+      - run: python -m pytest -m "not slow" -n 2 --dist loadfile
+        env:
+          ECGFUSE_DEVICE: cpu
+          OMP_NUM_THREADS: "1"
+          PYTHONUTF8: "1"

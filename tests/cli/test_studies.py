@@ -1,18 +1,35 @@
+import os
+
 import pytest
 from studies import ROOT, shell
 
 from ecgfuse.cli import studies
 from ecgfuse.cli.sweep import _axis
+from ecgfuse.cli.tools import run_tool
 from ecgfuse.errors import EcgfuseError
 
 
 def test_init_makes_a_committed_study_even_without_a_git_identity(tmp_path):
-    nobody = {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_SYSTEM": "/dev/null"}
+    nobody = {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_SYSTEM": os.devnull}
     shell(tmp_path, "ecgfuse", "init", "my study", "--recipe", "transfer", **nobody)
     study = tmp_path / "my study"
     assert (study / "params.yaml").read_text() == (ROOT / "recipes" / "transfer.yaml").read_text()
     assert shell(study, "git", "status", "--porcelain").stdout == ""
     assert "analytics = false" in shell(study, "git", "show", "HEAD:.dvc/config").stdout
+    # Git for Windows converts line endings like this unless the repository forbids it.
+    shell(tmp_path, "git", "-c", "core.autocrlf=true", "clone", study, "clone")
+    for name in ("params.yaml", "stages/train.py"):
+        assert (tmp_path / "clone" / name).read_bytes() == (study / name).read_bytes()
+
+
+@pytest.mark.slow
+def test_temporary_experiments_run_under_a_folder_outside_ascii(tmp_path, capsys):
+    study = tmp_path / "étude"
+    studies.init(study)
+    assert "outside ASCII" in capsys.readouterr().err
+    (study / "dvc.yaml").write_text("stages: {note: {cmd: echo ran, params: [seed]}}")
+    run_tool("git", "config", "user.name", "Zoë", folder=study)
+    assert "ran" in run_tool("dvc", "exp", "run", "--temp", "-S", "seed=1", folder=study).split()
 
 
 def test_init_touches_nothing_when_it_refuses(tmp_path):

@@ -9,16 +9,21 @@ import typer
 
 from ecgfuse.atomic import write_bytes
 from ecgfuse.cli.tools import run_tool
-from ecgfuse.errors import EcgfuseError, say
+from ecgfuse.errors import EcgfuseError, say, warn
 
 _IGNORED = (
     "/data/",
     "/models/",
+    "/metrics/excluded.csv",
     "/logs/",
     "/checkpoints/",
     "/dvc_plots/",
     "/.venv/",
     "__pycache__/",
+)
+_ATTRIBUTES = (
+    "# DVC hashes raw bytes, so a clone with other line endings would rerun every stage.",
+    "* -text",
 )
 
 
@@ -37,6 +42,11 @@ def init(
         for made in list(folder.iterdir()) if existed else [folder]:
             shutil.rmtree(made) if made.is_dir() else made.unlink(missing_ok=True)
         raise
+    if not str(folder.resolve()).isascii():
+        warn(
+            f"{folder.resolve()} has letters outside ASCII, on which DVC's `exp run --temp` and "
+            "`--queue` fail. Move the study if you need those. Everything else works here."
+        )
     say(f"Made a study from the recipe {recipe}. Next: cd {folder} && dvc repro")
 
 
@@ -89,7 +99,8 @@ def _fill(folder: Path, recipe: Path) -> None:
         shutil.copyfile(script, folder / "stages" / script.name)
     shutil.copyfile(_template() / "dvc.yaml", folder / "dvc.yaml")
     shutil.copyfile(recipe, folder / "params.yaml")
-    (folder / ".gitignore").write_text("\n".join(_IGNORED) + "\n")
+    for name, lines in ((".gitignore", _IGNORED), (".gitattributes", _ATTRIBUTES)):
+        (folder / name).write_text("\n".join(lines) + "\n", newline="\n")
     run_tool("git", "init", "--quiet", folder=folder)
     # DVC commits each experiment, so without an identity `dvc exp run` would fail too.
     for key, value in (("user.name", "ecgfuse"), ("user.email", "ecgfuse@localhost")):

@@ -10,15 +10,16 @@ from ecgfuse.errors import EcgfuseError
 
 def run_tool(tool: str, *arguments: str, folder: Path | None = None) -> str:
     """Return the standard output. DVC and its stages run in this Python's environment."""
-    command = [sys.executable, "-m", "dvc"] if tool == "dvc" else [tool]
+    command = [sys.executable, "-m", "ecgfuse.cli.dvc_utf8"] if tool == "dvc" else [tool]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     try:
         done = subprocess.run(
             [*command, *arguments],
             cwd=folder,
-            env=os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1"},
+            env=os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1", "PYTHONUTF8": "1"},
             capture_output=True,
-            text=True,
+            encoding="utf-8",
+            errors="replace",
         )
     except FileNotFoundError:
         raise EcgfuseError(f"{tool} is not installed. Install it and try again.") from None
