@@ -17,13 +17,13 @@ from ecgfuse import environment
 from ecgfuse.arrays import Images, Indices
 from ecgfuse.evaluation.splits import Split, SplitOptions, leaked_patients
 from ecgfuse.evaluation.splitting import make_split
-from ecgfuse.models.encoders import BlendNet
-from ecgfuse.models.fusion import FusionOptions
-from ecgfuse.models.networks.extractor import feature_shape
-from ecgfuse.models.training.loop import Trainer
-from ecgfuse.models.training.network import Network
-from ecgfuse.models.training.options import TrainingOptions
-from ecgfuse.models.training.sampling import Samples
+from ecgfuse.inference.encoders import BlendNet
+from ecgfuse.networks.extractor import feature_shape
+from ecgfuse.training.fusion_options import FusionOptions
+from ecgfuse.training.loop import Trainer
+from ecgfuse.training.network import Network
+from ecgfuse.training.options import TrainingOptions
+from ecgfuse.training.sampling import Samples
 from ecgfuse.views.colours import luminance
 
 RECIPE = YAML(typ="safe").load(Path(__file__).parents[1] / "recipes" / "blendnet.yaml")

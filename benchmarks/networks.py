@@ -13,14 +13,15 @@ import ecgfuse
 from benchmarks.timing import Comparison, race, show
 from ecgfuse import environment
 from ecgfuse.arrays import Images
-from ecgfuse.models.encoders import Timm
-from ecgfuse.models.fusion import FusionOptions
-from ecgfuse.models.networks.extractor import Extractor
-from ecgfuse.models.training.loop import Trainer
-from ecgfuse.models.training.network import Network
-from ecgfuse.models.training.options import Top, TrainingOptions
-from ecgfuse.models.training.sampling import Samples
+from ecgfuse.inference.encoders import Timm
+from ecgfuse.networks.extractor import Extractor
 from ecgfuse.store import create_rows, create_store, open_array
+from ecgfuse.tasks import task_for
+from ecgfuse.training.fusion_options import FusionOptions
+from ecgfuse.training.loop import Trainer
+from ecgfuse.training.network import Network
+from ecgfuse.training.options import Top, TrainingOptions
+from ecgfuse.training.sampling import Samples
 
 MODEL = "resnet18.a1_in1k"
 MEAN, STD = (
@@ -44,7 +45,10 @@ def frozen_features() -> Comparison:
     torch.set_num_threads(1)
     images = scalograms(32, 224)
     tensors = normalised(images)
-    ours = Extractor(Timm(model=MODEL, stage=(2,), pooling="time").build(images.shape[1:], Path()))
+    ours = Extractor(
+        Timm(model=MODEL, stage=(2,), pooling="time").build(images.shape[1:], Path()),
+        images.shape[1:],
+    )
     plain = timm.create_model(MODEL, pretrained=True, features_only=True, out_indices=(2,)).eval()
 
     @torch.inference_mode()
@@ -97,8 +101,11 @@ def training_step() -> Comparison:
         with create_store(Path(folder, "view.zarr")) as draft:
             create_rows(draft, "values", images.shape, np.uint8)[:] = images
         options = TrainingOptions(batch_size=batch, learning_rate=1e-4)
-        trainer = Trainer(network, [open_array(Path(folder, "view.zarr"), "values")], options, 0)
-        samples = Samples.of(np.arange(count), labels)
+        task = task_for("abcd")
+        trainer = Trainer(
+            network, [open_array(Path(folder, "view.zarr"), "values")], task, options, 0
+        )
+        samples = Samples.of(np.arange(count), np.eye(4, dtype=np.float32)[labels])
         error = abs(trainer.run_epoch(samples, 0) - peer())
         assert error < 1e-2
         times = race(lambda: trainer.run_epoch(samples, 0), peer, count, 3, threads)

@@ -15,8 +15,8 @@ from ruamel.yaml import YAML
 
 from ecgfuse.options import parse
 from ecgfuse.params import Params
-from ecgfuse.pipeline import whole
-from ecgfuse.pipeline.study import Study
+from ecgfuse.study.paths import Study
+from ecgfuse.workflows import in_process
 
 Changes = dict[str, Any]
 """New keys and values for sections of a recipe. `views` and `encoders` are replaced whole."""
@@ -73,9 +73,9 @@ def train_and_test(recipe: str, changes: Changes) -> dict[str, Any]:
         settings[section] = ({} if section in ("views", "encoders") else settings[section]) | values
     with TemporaryDirectory() as folder:
         study = Study(parse(Params, settings, recipe), Path(folder), Path.cwd())
-        whole.prepare(study)
-        whole.fit(study)
-        whole.score(study)
+        in_process.prepare(study)
+        in_process.fit(study)
+        in_process.score(study)
         return dict(json.loads((study.metrics / "test.json").read_bytes()))
 
 

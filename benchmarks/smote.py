@@ -7,8 +7,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ecgfuse.models.training.sampling import choose_samples
 from ecgfuse.store import create_rows, create_store, open_array, shards_of
+from ecgfuse.training.sampling import choose_samples
 
 BEATS = (4614, 1426, 680, 600, 415, 334, 334, 185, 108, 93)
 SHAPE = (128, 128, 3)

@@ -8,13 +8,13 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from ecgfuse.atomic import write_text
-from ecgfuse.models.encoders import ENCODERS
-from ecgfuse.models.heads import HEADS
-from ecgfuse.models.training.options import Top
+from ecgfuse.inference.encoders import ENCODERS
+from ecgfuse.inference.heads import HEADS
 from ecgfuse.options import Options
 from ecgfuse.params import Params
 from ecgfuse.signal.denoise import STEPS
 from ecgfuse.signal.segment import SEGMENTERS
+from ecgfuse.training.options import Top
 from ecgfuse.views import VIEWS
 
 PAGE = Path(__file__).with_suffix(".md")

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from cohorts import guesses, segment_table
 
-from ecgfuse.evaluation.calibration import Calibration, CalibrationOptions
 from ecgfuse.evaluation.scoring import EvaluateOptions
 from ecgfuse.evaluation.splits import SplitOptions, read_split
 from ecgfuse.pipeline import evaluate, split
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import write_block
 from ecgfuse.store import create_rows, create_store, write_array, write_table
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import write_block
+from ecgfuse.tasks.calibration import CalibrationOptions
+from ecgfuse.tasks.single_label import Temperature
 
 RATE_HZ, RECORDINGS = 100, 60
 
@@ -60,7 +61,7 @@ def scored_study(
             write_array(draft, f"p{i}", guesses(truth, len(classes), rng, own))
     probabilities, roles = guesses(truth, len(classes), rng, skill), read_split(study.split)
     tested = [roles.rows(fold, "test") for fold in range(len(roles.roles))]
-    calibration = Calibration(temperature=0.8, threshold=0.6)
+    calibration = Temperature(temperature=0.8, threshold=0.6)
     folds = [(fold, of, probabilities[of], calibration) for fold, of in enumerate(tested)]
     with patch.object(evaluate, "held_out", return_value=folds):
         evaluate.run(study)

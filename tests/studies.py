@@ -12,8 +12,8 @@ from ruamel.yaml import YAML
 
 from ecgfuse.options import parse
 from ecgfuse.params import Params
-from ecgfuse.pipeline import whole
-from ecgfuse.pipeline.study import Study
+from ecgfuse.study.paths import Study
+from ecgfuse.workflows import in_process
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -62,9 +62,9 @@ def study_of(folder, changes, name="demo"):
 
 def run_study(folder, changes, name="demo"):
     study = study_of(folder, changes, name)
-    whole.prepare(study)
-    whole.fit(study)
-    whole.score(study)
+    in_process.prepare(study)
+    in_process.fit(study)
+    in_process.score(study)
     return study
 
 

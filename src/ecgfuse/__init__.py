@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ecgfuse.errors import EcgfuseError
     from ecgfuse.formats import read
-    from ecgfuse.models.model import load_model
+    from ecgfuse.inference.model import load_model
     from ecgfuse.recording import Recording
     from ecgfuse.views import render
 
@@ -19,7 +19,7 @@ __all__ = ["EcgfuseError", "Recording", "load_model", "read", "render"]
 _HOMES = {
     "EcgfuseError": "errors",
     "Recording": "recording",
-    "load_model": "models.model",
+    "load_model": "inference.model",
     "read": "formats",
     "render": "views",
 }

@@ -60,12 +60,12 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def exit_on_error() -> Iterator[None]:
+def exit_on_error(names: Mapping[str, str] | None = None) -> Iterator[None]:
     """Turn an `EcgfuseError` or a file system failure into one line and exit status 1."""
     try:
         yield
     except EcgfuseError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(f"error: {error.worded(names or {})}")
     except OSError as error:
         place = error.filename or "an output file"
         if error.errno in (errno.ENOSPC, errno.EDQUOT):

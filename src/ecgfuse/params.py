@@ -11,17 +11,17 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ecgfuse.analysis.options import AnalysisOptions
 from ecgfuse.datasets import DatasetOptions
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.evaluation.calibration import CalibrationOptions
 from ecgfuse.evaluation.scoring import EvaluateOptions
 from ecgfuse.evaluation.splits import SplitOptions
 from ecgfuse.formats.text import decode
-from ecgfuse.models.encoders import ENCODERS, AnyEncoder, Encoder, Identity
-from ecgfuse.models.fusion import FusionOptions
-from ecgfuse.models.heads import AnyHead
-from ecgfuse.models.training.options import TrainingOptions
+from ecgfuse.inference.encoders import ENCODERS, AnyEncoder, Encoder, Identity
+from ecgfuse.inference.heads import AnyHead
 from ecgfuse.options import Options, not_one_of, parse
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import AnySegmenter
+from ecgfuse.tasks.calibration import CalibrationOptions
+from ecgfuse.training.fusion_options import FusionOptions
+from ecgfuse.training.options import TrainingOptions
 from ecgfuse.views import AnyView
 
 PARAMS_VERSION = 1
@@ -118,27 +118,24 @@ class Params(Options):
         # Different networks may still agree in shape, which only building them can tell.
         if encoder == self.encoder_of(second):
             a, b = self.view_shape(first), self.view_shape(second)
-            pooling = getattr(
-                encoder, "pooling", "none" if encoder.kind == "identity" else "global"
-            )
-            kept = {"global": slice(0), "time": slice(1), "height": slice(1, 2), "none": slice(2)}
-            if a[kept[pooling]] != b[kept[pooling]]:
+            if encoder.kept_axes(a) != encoder.kept_axes(b):
                 raise ValueError(
                     f"fusion.kind: blend needs features of one shape, but the views are {a} and "
                     f"{b}. Give them one size, or use concat"
                 )
 
     def _rules(self) -> list[tuple[bool, str]]:
-        fusion, heads = self.fusion, {h.kind for h in (self.head, *self.fusion.heads.values())}
+        fusion, heads = self.fusion, [self.head, *self.fusion.heads.values()]
+        dense = [head.trained_with_encoders for head in heads]
         by_segment = self.split.by == "segment"
         return [
             (
-                self.frozen and "dense" in heads,
+                self.frozen and any(dense),
                 "head.kind: dense is trained with the encoders. Set training.epochs, or use mlp",
             ),
             (
-                "dense" in heads
-                and (len(heads) > 1 or fusion.kind == "stack" or fusion.leads == "joint"),
+                any(dense)
+                and (not all(dense) or fusion.kind == "stack" or fusion.leads == "joint"),
                 "head.kind: dense goes with neither other heads, stack nor joint leads. "
                 "Use a classical head",
             ),

@@ -16,6 +16,7 @@ from ecgfuse.atomic import replacing
 from ecgfuse.errors import EcgfuseError
 
 STORE_VERSION = 1
+"""What is written. Every earlier format is read as well."""
 
 # Few large files, because DVC hashes each one; small enough that a worker holds one with ease.
 _SHARD_BYTES = 32 * 2**20
@@ -41,10 +42,10 @@ def open_store(path: Path, mode: Literal["r", "r+"] = "r") -> zarr.Group:
         store = zarr.open_group(path, mode=mode)
     except (FileNotFoundError, ValueError):
         raise EcgfuseError(f"{path} is missing or damaged. Rebuild it with `dvc repro`.") from None
-    if store.attrs.get("version") != STORE_VERSION:
+    if store.attrs.get("version") not in range(1, STORE_VERSION + 1):
         raise EcgfuseError(
             f"{path} has store format {store.attrs.get('version')}, and this ecgfuse reads "
-            f"format {STORE_VERSION}. Upgrade ecgfuse."
+            f"formats up to {STORE_VERSION}. Upgrade ecgfuse."
         )
     return store
 

@@ -9,11 +9,11 @@ from ecgfuse.analysis.embedding import within_clusters
 from ecgfuse.analysis.gradcam import encode, pixel_maps
 from ecgfuse.analysis.gradient import log_odds_gradient
 from ecgfuse.analysis.maps import along_segment
-from ecgfuse.analysis.slopes import SLOPES
-from ecgfuse.models.classifier import Choices
-from ecgfuse.models.encoders import LightResAttNet, Timm
-from ecgfuse.models.fitting import Examples, fit
-from ecgfuse.models.heads import HEADS
+from ecgfuse.inference.classifier import ClassifierSettings
+from ecgfuse.inference.encoders import LightResAttNet, Timm
+from ecgfuse.inference.heads import HEADS
+from ecgfuse.tasks import task_for
+from ecgfuse.training.fitting import Examples, fit
 from ecgfuse.views import VIEWS
 
 LABELS = np.arange(150) % 3
@@ -24,12 +24,15 @@ def classifier_of(kind, fusion):
     views = np.random.default_rng(0).normal(size=(2, 150, 4)).astype(np.float32)
     views[0, :, 0] += 2 * LABELS
     heads = (HEADS[kind](),) * (2 if fusion in ("vote", "stack") else 1)
-    examples = Examples(dict(zip("ab", views, strict=True)), LABELS, np.arange(150))
-    return fit(Choices(fusion=fusion, alpha=0.7, heads=heads), examples, 3, 0)
+    examples = Examples(
+        dict(zip("ab", views, strict=True)), task_for("abc"), np.eye(3)[LABELS], np.arange(150)
+    )
+    return fit(ClassifierSettings(fusion=fusion, alpha=0.7, heads=heads), examples, 0)
 
 
-def test_every_head_has_a_slope():
-    assert set(SLOPES) == set(HEADS)
+@pytest.mark.parametrize("head", HEADS.values())
+def test_every_head_has_a_gradient(head):
+    assert head.takes_tensors or "slopes" in vars(head)
 
 
 @pytest.mark.parametrize("fusion", ["blend", "concat", "vote", "stack"])

@@ -9,16 +9,17 @@ import torch
 from studies import RHYTHM, ROOT, TINY, TRAINED, run_study, study_of
 from typer.testing import CliRunner
 
-from ecgfuse.analysis import export, export_graph
 from ecgfuse.cli import app
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.models.encoders import ENCODERS
-from ecgfuse.models.engine import Engine
-from ecgfuse.models.heads import HEADS
-from ecgfuse.models.model import Model
-from ecgfuse.pipeline import render, whole
+from ecgfuse.inference.encoders import ENCODERS
+from ecgfuse.inference.heads import HEADS
+from ecgfuse.inference.model import Model
+from ecgfuse.inference.predictor import Predictor
+from ecgfuse.pipeline import render
 from ecgfuse.store import open_array
+from ecgfuse.training import export, export_graph
+from ecgfuse.workflows import in_process
 
 onnxruntime = pytest.importorskip("onnxruntime")
 
@@ -57,9 +58,9 @@ JOININGS = {
 
 @pytest.fixture(scope="module")
 def fit(tmp_path_factory):
-    """`fit(changes)` gives the engine, and segments `(batch, leads, samples)`."""
+    """`fit(changes)` gives the predictor, and segments `(batch, leads, samples)`."""
     cut = study_of(tmp_path_factory.mktemp("cut"), RHYTHM | TWO_LEADS)
-    whole.prepare(cut)
+    in_process.prepare(cut)
     signals = open_array(cut.segments, "signals")[:10].reshape(5, 2, -1)
 
     def run(changes):
@@ -67,8 +68,8 @@ def fit(tmp_path_factory):
         shutil.copytree(cut.segments, study.segments)
         for view in study.params.views:
             render.run(study, view)
-        whole.fit(study)
-        return Engine(study.model), signals
+        in_process.fit(study)
+        return Predictor(study.model), signals
 
     return run
 
@@ -83,21 +84,21 @@ def command(*arguments):
     return CliRunner().invoke(app, ["export", *map(str, arguments)], catch_exceptions=False)
 
 
-def assert_file_repeats(engine, signals, target):
-    export.export_onnx(engine, target)
-    (found,) = onnxruntime.InferenceSession(target).run(None, export.inputs_of(engine, signals))
-    expected = export.saved_answers(engine, signals, engine.fold_numbers(None))
+def assert_file_repeats(predictor, signals, target):
+    export.export_onnx(predictor, target)
+    (found,) = onnxruntime.InferenceSession(target).run(None, export.inputs_of(predictor, signals))
+    expected = export.saved_answers(predictor, signals, predictor.fold_numbers(None))
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", JOININGS)
 def test_the_graph_repeats_every_fusion_and_lead_mode(name, fit):
-    engine, signals = fit(JOININGS[name])
-    folds = engine.fold_numbers(None)
-    views = map(torch.from_numpy, export.inputs_of(engine, signals).values())
+    predictor, signals = fit(JOININGS[name])
+    folds = predictor.fold_numbers(None)
+    views = map(torch.from_numpy, export.inputs_of(predictor, signals).values())
     with torch.no_grad():
-        found = export_graph.Graph(engine, folds).eval()(*views)
-    np.testing.assert_allclose(found, export.saved_answers(engine, signals, folds), atol=1e-5)
+        found = export_graph.Graph(predictor, folds).eval()(*views)
+    np.testing.assert_allclose(found, export.saved_answers(predictor, signals, folds), atol=1e-5)
 
 
 @pytest.mark.slow
@@ -125,12 +126,14 @@ def test_the_file_answers_as_predict_does(fold, model, tmp_path):
     assert command(*arguments, tmp_path / "a.onnx").stdout == ""
     session = onnxruntime.InferenceSession(tmp_path / "a.onnx")
     notes = {key: json.loads(v) for key, v in session.get_modelmeta().custom_metadata_map.items()}
-    engine, recording = Engine(model), simulate("AFIB", 5, 0)
-    clean = engine.card.denoise.apply(recording.signals[1], recording.rate_hz)
-    views = engine.render(engine.card.segment.cut(clean, engine.card.denoise.rate_hz)[1])
+    predictor, recording = Predictor(model), simulate("AFIB", 5, 0)
+    clean = predictor.card.denoise.apply(recording.signals[1], recording.rate_hz)
+    views = export.inputs_of(
+        predictor, predictor.card.segment.cut(clean, predictor.card.denoise.rate_hz)[1][None]
+    )
     found = dict(zip(notes["classes"], session.run(["probabilities"], views)[0][0], strict=True))
     assert found == pytest.approx(
-        Model(engine).predict(recording, fold=fold).probabilities, abs=1e-5
+        Model(predictor).predict(recording, fold=fold).probabilities, abs=1e-5
     )
     assert notes["folds"] == ([fold] if fold else [0, 1])
     command(*arguments, tmp_path / "b.onnx")
@@ -149,9 +152,9 @@ def test_a_graph_that_disagrees_is_not_written(model, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", sorted(set(HEADS) - {"logistic", "mlp", "dense"}))
 def test_other_heads_say_that_they_cannot_be_exported(kind, fit, tmp_path):
-    engine, _ = fit(TABLES | {"fusion.kind": "vote", "fusion.heads": {"mean": {"kind": kind}}})
+    predictor, _ = fit(TABLES | {"fusion.kind": "vote", "fusion.heads": {"mean": {"kind": kind}}})
     with pytest.raises(EcgfuseError, match=rf"head \({kind}\).*logistic, mlp, dense"):
-        export.export_onnx(engine, tmp_path / "model.onnx")
+        export.export_onnx(predictor, tmp_path / "model.onnx")
     assert not list(tmp_path.iterdir())
 
 

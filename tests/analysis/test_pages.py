@@ -11,8 +11,8 @@ from PIL import Image
 from studies import TINY, digests, metrics, run_study, study_of
 from typer.testing import CliRunner
 
+from ecgfuse.analysis.explanation_files import read_explanations
 from ecgfuse.analysis.noise import CONDITIONS, add_noise
-from ecgfuse.analysis.surveyed import read_surveys
 from ecgfuse.cli import app
 from ecgfuse.datasets import nstdb
 from ecgfuse.datasets.simulated import simulate
@@ -75,10 +75,10 @@ def test_with_nothing_added_the_score_is_the_studys_and_loud_noise_lowers_it(stu
 
 
 def test_the_maps_change_when_the_weights_are_randomised(study):
-    surveys = read_surveys(study.analyses)
-    assert [each.label for each in surveys] == ["AFIB", "GSVT", "SB", "SR"]
+    explanations = read_explanations(study.analyses)
+    assert [each.label for each in explanations] == ["AFIB", "GSVT", "SB", "SR"]
     for view in study.params.views:
-        assert np.median(np.concatenate([each.likeness[view] for each in surveys])) < 0.5
+        assert np.median(np.concatenate([each.likeness[view] for each in explanations])) < 0.5
 
 
 def test_a_blend_is_embedded_at_every_alpha(study):

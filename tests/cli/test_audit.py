@@ -22,8 +22,9 @@ from typer.testing import CliRunner
 from ecgfuse.cli import app
 from ecgfuse.cli.audit import _unchanged_stages
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.pipeline import audit, fingerprint, split
+from ecgfuse.pipeline import fingerprint, split
 from ecgfuse.pipeline.launch import open_study
+from ecgfuse.workflows import audit
 
 SCORES = ("accuracy", "balanced_accuracy", "macro_f1")
 BEATS = {

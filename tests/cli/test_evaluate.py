@@ -13,9 +13,9 @@ import ecgfuse
 from ecgfuse.cli import app
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.models.engine import Engine
-from ecgfuse.pipeline import external
-from ecgfuse.pipeline.external_data import choose_dataset
+from ecgfuse.inference.predictor import Predictor
+from ecgfuse.workflows import external
+from ecgfuse.workflows.external_data import choose_dataset
 
 RHYTHMS = ["AFIB", "GSVT", "SB", "SR"] * 2
 STUDY = RHYTHM | {
@@ -76,7 +76,7 @@ def warned(result, words):
 
 
 def card_with(study, **changes):
-    return Engine(study.model).card.model_copy(update=changes)
+    return Predictor(study.model).card.model_copy(update=changes)
 
 
 @pytest.mark.parametrize("fold", [None, 1])
@@ -204,7 +204,7 @@ def test_beats_are_scored_singly(tmp_path, samples):
         "encoders.default": {"kind": "identity"},
         "split.folds": 1,
     }
-    engine = Engine(run_study(tmp_path, changes, "mitdb-beats").model)
-    result = external.score_on(engine, choose_dataset(engine.card, "mitdb", limit=1))
+    predictor = Predictor(run_study(tmp_path, changes, "mitdb-beats").model)
+    result = external.score_on(predictor, choose_dataset(predictor.card, "mitdb", limit=1))
     # The publisher lists 33 atrial premature beats in record 100.
     assert (result["unit"], result["units"], result["other_classes"]) == ("segment", 60, {"S": 33})

@@ -15,10 +15,10 @@ from typer.testing import CliRunner
 import ecgfuse
 from ecgfuse.cli import app
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.models import pieces
+from ecgfuse.inference import chunks
 from ecgfuse.pipeline import download, ingest
-from ecgfuse.pipeline.traces import read_block
 from ecgfuse.store import read_table
+from ecgfuse.study.traces import read_block
 from ecgfuse.tables import read_csv
 
 RENAMED = {"SB": "<b>", "GSVT": "=1+1"}
@@ -171,7 +171,7 @@ def test_a_long_recording_has_a_timeline_that_does_not_depend_on_the_pieces(
     ]
     assert [k for k, span in enumerate(whole.timeline) if span.label == "unreadable"] == [5]
     assert "1 stretch of lead II left out" in whole.warnings[0]
-    monkeypatch.setattr(pieces, "PIECE_S", 25)
+    monkeypatch.setattr(chunks, "CHUNK_S", 25)
     for span, expected in zip(model.predict(long).timeline, whole.timeline, strict=True):
         assert span.probabilities == pytest.approx(expected.probabilities, abs=1e-3)
 

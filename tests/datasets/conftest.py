@@ -11,9 +11,9 @@ from ecgfuse.datasets import DatasetOptions, download
 from ecgfuse.options import parse
 from ecgfuse.pipeline import download as download_stage
 from ecgfuse.pipeline import ingest as ingest_stage
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import read_block
 from ecgfuse.store import read_attributes, read_table
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import read_block
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -6,7 +6,7 @@ import pytest
 from scored_study import scored_study
 from sklearn.metrics import f1_score
 
-from ecgfuse.evaluation.calibration import Calibration
+from ecgfuse.tasks.single_label import Temperature
 
 
 def leaves(tree):
@@ -18,7 +18,7 @@ def test_folds_score_every_recording_once_pooled_and_then_calibrated(tmp_path, c
     table = pd.read_csv(study.metrics / "predictions.csv")
     assert list(table)[:6] == ["recording", "patient", "fold", "label", "predicted", "p_a"]
     assert table["recording"].tolist() == [f"r{i}" for i in range(60)]
-    expected = Calibration(temperature=0.8).apply(probabilities.reshape(60, 2, 3).mean(axis=1))
+    expected = Temperature(temperature=0.8).apply(probabilities.reshape(60, 2, 3).mean(axis=1))
     assert table.filter(like="p_").to_numpy() == pytest.approx(expected, abs=1e-8)
     assert (table["uncertain"] == (expected.max(axis=1) < 0.6)).all()
     roles = pd.read_csv(study.split).filter(like="fold").to_numpy()

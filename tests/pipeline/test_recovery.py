@@ -13,7 +13,8 @@ import pytest
 from distributed import Client
 from studies import TINY, TRAINED, digests, environment, init_study, run_study, shell, study_of
 
-from ecgfuse.pipeline import encoders, whole
+from ecgfuse.pipeline import encoders
+from ecgfuse.workflows import in_process
 
 pytestmark = pytest.mark.slow
 
@@ -68,8 +69,8 @@ def test_a_kill_in_each_long_stage_ends_in_the_bytes_of_a_clean_run(tmp_path):
 def test_a_dask_cluster_writes_the_same_bytes_though_a_worker_is_killed(tmp_path, monkeypatch):
     changes = TINY | {"dataset.limit": 1100, "views.scalogram.size": 64, "views.binary.size": 64}
     local = study_of(tmp_path / "local", changes)
-    whole.prepare(local)
-    whole.fit(local)
+    in_process.prepare(local)
+    in_process.fit(local)
     contact = tmp_path / "scheduler.json"
     common = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
     common.append(f"--scheduler-file={contact}")
@@ -87,7 +88,7 @@ def test_a_dask_cluster_writes_the_same_bytes_though_a_worker_is_killed(tmp_path
         monkeypatch.setenv("ECGFUSE_SCHEDULER", address)
         remote = study_of(tmp_path / "remote", changes)
         with ThreadPoolExecutor(1) as thread:
-            stages = thread.submit(whole.prepare, remote)
+            stages = thread.submit(in_process.prepare, remote)
 
             def rendering():
                 return any(remote.data.glob("views/.*.draft")) and client.processing()[victim]
@@ -96,7 +97,7 @@ def test_a_dask_cluster_writes_the_same_bytes_though_a_worker_is_killed(tmp_path
             assert not stages.done(), stages.exception()
             os.kill(pid, signal.SIGKILL)
             stages.result()
-        whole.fit(remote)
+        in_process.fit(remote)
         assert len(client.nthreads()) == 1
     assert digests(remote.folder) == digests(local.folder)
 
@@ -105,8 +106,8 @@ def test_two_training_processes_follow_one(tmp_path):
     """With no batch norm and no dropout, half a batch on each process is the same step."""
     changes = TRAINED | {"training.epochs": 3, "training.batch_size": 8, "dataset.limit": 80}
     study = study_of(tmp_path, changes)
-    whole.prepare(study)
-    whole.fit(study)
+    in_process.prepare(study)
+    in_process.fit(study)
     alone = pd.read_csv(study.encoders / "_curves.csv")
     encoders.run(study_of(tmp_path, changes | {"training.processes": 2}))
     together = pd.read_csv(study.encoders / "_curves.csv")

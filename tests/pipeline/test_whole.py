@@ -8,14 +8,15 @@ import pytest
 from studies import RHYTHM, TINY, TRAINED, digests, metrics, run_study, study_of
 
 from ecgfuse.evaluation.splits import read_split
-from ecgfuse.models.encoders import ENCODERS
-from ecgfuse.models.engine import Engine
-from ecgfuse.models.heads import HEADS
-from ecgfuse.pipeline import encoders, features, render, train, whole
-from ecgfuse.pipeline.cohort import Cohort
-from ecgfuse.pipeline.probabilities import held_out
+from ecgfuse.inference.encoders import ENCODERS
+from ecgfuse.inference.heads import HEADS
+from ecgfuse.inference.predictor import Predictor
+from ecgfuse.pipeline import encoders, features, render, train
 from ecgfuse.store import open_array, read_table, write_array
+from ecgfuse.study.features import held_out
+from ecgfuse.study.segment_index import SegmentIndex
 from ecgfuse.views import VIEWS
+from ecgfuse.workflows import in_process
 
 SMALL_ENCODERS = {
     "timm": {"weights": "random", "stage": 1},
@@ -71,7 +72,7 @@ TWO_LEADS = TINY | {"dataset.leads": ["II", "V1"], "dataset.limit": 40}
 @pytest.fixture(scope="module")
 def segmented(tmp_path_factory):
     study = study_of(tmp_path_factory.mktemp("segmented"), TWO_LEADS)
-    whole.prepare(study)
+    in_process.prepare(study)
     return study.folder
 
 
@@ -81,14 +82,22 @@ def test_every_part_trains_and_its_saved_model_repeats_the_pipeline(changes, seg
     study = study_of(tmp_path, TWO_LEADS | changes)
     for name in study.params.views:
         render.run(study, name)
-    whole.fit(study)
-    engine, cohort = Engine(study.model), Cohort.read(study.segments)
+    in_process.fit(study)
+    predictor, index = Predictor(study.model), SegmentIndex.read(study.segments)
     signals = open_array(study.segments, "signals")[:]
     for fold, rows, expected, _ in held_out(study):
-        found = engine.probabilities(signals[rows], cohort.lead[rows], cohort.window[rows], [fold])
+        found = predictor.probabilities(
+            signals[rows], predictor.group(index.lead, index.window)[rows], [fold]
+        )
         np.testing.assert_allclose(expected.sum(axis=1), 1)
         np.testing.assert_allclose(found[0], expected, atol=1e-3)
     assert not list(tmp_path.glob("checkpoints/*"))
+
+
+def test_a_dense_head_says_that_it_ignores_balanced(segmented, tmp_path, capsys):
+    shutil.copytree(segmented, tmp_path, dirs_exist_ok=True)
+    in_process.fit(study_of(tmp_path, TWO_LEADS | TRAINED | {"head.balanced": True}))
+    assert "`balanced` and `grid` have no effect" in capsys.readouterr().err
 
 
 def relabel(study, labels):
@@ -102,8 +111,8 @@ def test_shuffled_labels_give_chance(tmp_path):
     relabel(
         study, np.random.default_rng(0).permutation(read_table(study.segments, "segments").label)
     )
-    whole.fit(study)
-    whole.score(study)
+    in_process.fit(study)
+    in_process.score(study)
     # Chance is 0.25, with a standard error of 0.03.
     assert metrics(tmp_path)["balanced_accuracy"] == pytest.approx(0.25, abs=0.09)
 

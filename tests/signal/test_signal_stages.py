@@ -7,11 +7,11 @@ from heartbeats import heartbeats
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.pipeline import denoise, segment
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import read_block, write_block
 from ecgfuse.signal.denoise import Butterworth, DenoiseOptions
 from ecgfuse.signal.segment import Beats, Window
 from ecgfuse.store import create_store, open_array, read_attributes, read_table, write_table
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import read_block, write_block
 
 DENOISE = DenoiseOptions(rate_hz=100, steps=(Butterworth(low_hz=0.5, high_hz=40),))
 

@@ -5,8 +5,8 @@ import pytest
 
 from ecgfuse import EcgfuseError
 from ecgfuse.pipeline.render import run
-from ecgfuse.pipeline.study import Study
 from ecgfuse.store import create_rows, create_store, open_array, shards_of
+from ecgfuse.study.paths import Study
 from ecgfuse.views import DwtStats, Rhythm, Scalogram, Signal
 
 VIEWS = {"image": Scalogram(size=16), "raw": Signal(), "table": DwtStats(), "rr": Rhythm()}

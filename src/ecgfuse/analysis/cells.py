@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ecgfuse.arrays import Floats
-from ecgfuse.models.networks.branch import ImageBranch
+from ecgfuse.networks.branch import ImageBranch
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """t-SNE of fused features, and how tightly each class lies."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,42 +9,45 @@ from sklearn.manifold import TSNE
 
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.models.classifier import Classifier, head_inputs, standardise
-from ecgfuse.models.engine import Engine
-from ecgfuse.models.fusion import ALPHAS
-from ecgfuse.models.leads import Segments, parts_of
+from ecgfuse.inference.fusion import ALPHAS
+from ecgfuse.inference.predictor import Predictor
 
 _FEWEST_POINTS = 4
 _BATCH_ROWS = 64
 
 
 def embed_segments(
-    engine: Engine, tested: pd.DataFrame, signals: Floats, seed: int
+    predictor: Predictor, tested: pd.DataFrame, signals: Floats, seed: int
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """The points (`alpha`, `segment`, `label`, `x`, `y`), and each map's sums of squares.
 
     `tested` is as in `sampling`, and one classifier scores all of it. A blend gets a map for each
     alpha that a search tries, and for its own.
     """
-    card, fold = engine.card, int(tested["fold"].iloc[0])
-    lead, window = tested["position"].to_numpy(), tested["window"].to_numpy()
+    card, fold = predictor.card, int(tested["fold"].iloc[0])
+    tested = tested.assign(signal=np.arange(len(tested))).sort_values("window", kind="stable")
+    signals = signals[tested["signal"]]
+    groups = predictor.group(tested["position"].to_numpy(), tested["window"].to_numpy())
     batches = [
-        engine.encode(engine.render(signals[rows]), lead[rows], fold)
-        for rows in (slice(at, at + _BATCH_ROWS) for at in range(0, len(lead), _BATCH_ROWS))
+        predictor.encode(predictor.render(signals[rows], groups[rows]), groups[rows], fold)
+        for rows in groups.batches(_BATCH_ROWS)
     ]
-    features = {view: np.concatenate([each[view] for each in batches]) for view in card.views}
-    (part,) = parts_of(Segments(features, lead, window), card.lead_mode, len(card.leads))
-    points = tested.iloc[part.per_input(np.arange(len(tested)))][["segment", "label"]]
+    views = {name: np.concatenate([each.views[name] for each in batches]) for name in card.views}
+    (part,) = replace(batches[0], views=views, groups=groups).by_model()
+    points = tested.iloc[part.per_row(np.arange(len(tested)))][["segment", "label"]]
     if len(points) < _FEWEST_POINTS:
         raise EcgfuseError(
             f"analyses.embedding needs {_FEWEST_POINTS} test segments, and fold {fold} has "
             f"{len(points)}. Add recordings, or set it to false."
         )
-    classifier, labels = engine.folds[fold].classifiers[part.key], pd.factorize(points["label"])[0]
-    own, blend = classifier.choices.alpha, classifier.choices.fusion == "blend"
+    classifier, labels = (
+        predictor.folds[fold].classifiers[part.key],
+        pd.factorize(points["label"])[0],
+    )
+    own, blend = classifier.settings.alpha, classifier.settings.fusion == "blend"
     tables, maps = [], []
     for alpha in sorted({*ALPHAS, own}) if blend else [own]:
-        values = fused(classifier, part.features, alpha)
+        values = np.hstack(classifier.head_inputs(list(part.features.values()), alpha))
         places = embed(values, seed).astype(np.float64).round(3)
         stated = alpha if blend else None
         tables.append(points.assign(alpha=stated, x=places[:, 0], y=places[:, 1]))
@@ -53,16 +56,6 @@ def embed_segments(
         rounded = {name: round(value, 4) for name, value in zip(names, sums, strict=True)}
         maps.append({"alpha": stated, "own": alpha == own, **rounded})
     return pd.concat(tables), maps
-
-
-def fused(classifier: Classifier, features: Mapping[str, Floats], alpha: float) -> Floats:
-    """What the heads would read at `alpha`, side by side, `(n, values)`."""
-    scaled = [
-        standardise(view, classifier.arrays.get(f"view{k}"))
-        for k, view in enumerate(features.values())
-    ]
-    choices = classifier.choices
-    return np.hstack(head_inputs(choices.fusion, scaled, alpha, choices.pooling))
 
 
 def embed(values: Floats, seed: int) -> Floats:

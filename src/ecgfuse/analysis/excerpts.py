@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ecgfuse.arrays import Floats
+from ecgfuse.inference.chunks import MARGIN_S
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import Segmenter
 
 if TYPE_CHECKING:
     from ecgfuse.formats import Source
-
-MARGIN_S = 15
-"""Filters settle within this much signal on either side of a segment."""
 
 # A beat is hard to judge without its neighbours.
 _SHORTEST_SHOWN_S = 5.0

@@ -20,10 +20,10 @@ from ecgfuse.analysis.cells import Cells, locate_cells
 from ecgfuse.analysis.gradient import log_odds_gradient
 from ecgfuse.analysis.maps import Maps, along_segment
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.models.engine import Engine
-from ecgfuse.models.leads import ALL_LEADS, Segments, lead_keys, parts_of
-from ecgfuse.models.networks.branch import Branch, ImageBranch
-from ecgfuse.models.networks.resattnet import SpatialAttention
+from ecgfuse.inference.leads import ALL_LEADS, Features, model_keys
+from ecgfuse.inference.predictor import Predictor
+from ecgfuse.networks.branch import Branch, ImageBranch
+from ecgfuse.networks.resattnet import SpatialAttention
 from ecgfuse.views.view import ImageView
 
 
@@ -41,8 +41,8 @@ class Encoded:
 class Explainer:
     """With `random_seed`, the image encoders get new random weights and the heads stay."""
 
-    def __init__(self, engine: Engine, random_seed: int | None = None) -> None:
-        self._engine, self._random_seed = engine, random_seed
+    def __init__(self, predictor: Predictor, random_seed: int | None = None) -> None:
+        self._predictor, self._random_seed = predictor, random_seed
         self._branches: dict[tuple[str, int, str], tuple[Branch, list[Cells]]] = {}
 
     def explain(
@@ -52,7 +52,8 @@ class Explainer:
 
         Gives each row's maps by image view, as the mean over `folds`.
         """
-        card, views = self._engine.card, self._engine.render(signals)
+        card = self._predictor.card
+        views = self._predictor.render(signals, self._predictor.group(lead, 0 * lead))
         by_fold = []
         for k, fold in enumerate(folds):
             if k == 0 or not card.frozen:
@@ -74,14 +75,14 @@ class Explainer:
         self, encoded: Mapping[str, Sequence[Encoded]], lead: Indices, target: int, fold: int
     ) -> dict[tuple[int, str], Floats]:
         """By row and view: the evidence, the activation and any attention, stacked."""
-        card = self._engine.card
+        card = self._predictor.card
         joint, leads = card.lead_mode == "joint", len(card.leads)
         features = {n: np.concatenate([e.features for e in rows]) for n, rows in encoded.items()}
-        window = Segments(features, lead, np.zeros(len(lead), int))
+        window = Features(features, self._predictor.group(lead, 0 * lead))
         weighed = {}
         for rows in np.arange(len(lead)).reshape((1, -1) if joint else (-1, 1)):
-            (part,) = parts_of(window[rows], card.lead_mode, leads)
-            classifier = self._engine.folds[fold].classifiers[part.key]
+            (part,) = window[rows].by_model()
+            classifier = self._predictor.folds[fold].classifiers[part.key]
             gradients = log_odds_gradient(classifier, list(part.features.values()), target)
             for k, (name, gradient) in enumerate(zip(part.features, gradients, strict=True)):
                 mean = classifier.arrays.get(f"view{k}", {}).get("mean", np.zeros_like(gradient))
@@ -96,12 +97,12 @@ class Explainer:
         return weighed
 
     def _encode(self, view: str, fold: int, lead: int, row: NDArray[Any]) -> Encoded:
-        card = self._engine.card
+        card = self._predictor.card
         separate = card.lead_mode == "separate" and not card.frozen
-        key = lead_keys(card.lead_mode, len(card.leads))[lead] if separate else ALL_LEADS
+        key = model_keys(card.lead_mode, len(card.leads))[lead] if separate else ALL_LEADS
         place = view, 0 if card.frozen else fold, key
         if place not in self._branches:
-            branch = self._engine.branch(*place)
+            branch = self._predictor.branch(*place)
             cells = locate_cells(branch, row.shape) if isinstance(branch, ImageBranch) else []
             if cells and self._random_seed is not None:
                 with torch.random.fork_rng(devices=[]):

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import torch
 
 from ecgfuse.analysis.excerpts import Stretch
 from ecgfuse.analysis.noise import CONDITIONS, Noises
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.predictions import pool
-from ecgfuse.models.engine import Engine
+from ecgfuse.inference.predictor import Predictor
 from ecgfuse.parallel import map_shards
 
 _TASK_WINDOWS = 40
@@ -22,7 +21,11 @@ Task = tuple[pd.DataFrame, Mapping[int, Stretch]]
 
 
 def score_under_noise(
-    engine: Engine, tested: pd.DataFrame, raw: Mapping[int, Stretch], noises: Noises, seed: int
+    predictor: Predictor,
+    tested: pd.DataFrame,
+    raw: Mapping[int, Stretch],
+    noises: Noises,
+    seed: int,
 ) -> pd.DataFrame:
     """A row per condition: `noise`, `snr_db`, `units`, `accuracy`, and the share `uncertain`.
 
@@ -31,27 +34,26 @@ def score_under_noise(
     batch = tested.groupby("fold")["window"].rank(method="dense").sub(1) // _TASK_WINDOWS
     parts = [rows for _, rows in tested.groupby(["fold", batch])]
     tasks = [(rows, {segment: raw[segment] for segment in rows["segment"]}) for rows in parts]
-    work = partial(_probabilities, engine.folder, noises, seed)
+    work = partial(_probabilities, predictor.folder, noises, seed)
     found = np.concatenate(list(map_shards(work, tasks, "Adding noise")), axis=1)
-    tested, classes = pd.concat(parts), np.array(engine.card.classes)
+    tested, classes = pd.concat(parts), np.array(predictor.card.classes)
     scores = []
     for (noise, snr_db), probabilities in zip(CONDITIONS, found, strict=True):
         right, unsure = [], []
         for fold in np.unique(tested["fold"]):
             rows = np.flatnonzero(tested["fold"] == fold)
-            units, pooled = pool(tested, rows, probabilities[rows], engine.card.unit)
-            calibrated, doubtful = engine.calibrate(pooled[None], [fold])
-            right += list(classes[calibrated.argmax(axis=1)] == units["label"])
-            unsure += list(doubtful)
+            units, pooled = pool(tested, rows, probabilities[rows], predictor.card.unit)
+            answers = predictor.answer(pooled[None], [fold])
+            right += list(classes[answers.probabilities.argmax(axis=1)] == units["label"])
+            unsure += list(answers.uncertain)
         scores.append((noise, snr_db, len(right), np.mean(right), np.mean(unsure)))
     return pd.DataFrame(scores, columns=["noise", "snr_db", "units", "accuracy", "uncertain"])
 
 
 def _probabilities(model: Path, noises: Noises, seed: int, task: Task) -> Floats:
     """Of one fold's segments, `(conditions, segments, classes)`."""
-    torch.set_num_threads(1)
-    (rows, raw), engine = task, Engine(model)
-    card = engine.card
+    (rows, raw), predictor = task, Predictor(model, threads=1)
+    card = predictor.card
     samples = card.segment.samples(card.denoise.rate_hz)
     signals = np.empty((len(CONDITIONS), len(rows), samples), np.float32)
     for k, row in enumerate(rows.to_dict("records")):
@@ -65,4 +67,5 @@ def _probabilities(model: Path, noises: Noises, seed: int, task: Task) -> Floats
                 )
             signals[condition, k] = segment[0]
     lead, window, fold = (rows[name].to_numpy() for name in ("position", "window", "fold"))
-    return np.concatenate([engine.probabilities(each, lead, window, fold[:1]) for each in signals])
+    groups = predictor.group(lead, window)
+    return np.concatenate([predictor.probabilities(each, groups, fold[:1]) for each in signals])

@@ -17,7 +17,7 @@ def audit(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] =
 
     study = open_study(Path())
     # Only now, so that a folder that is no study is refused without the wait for torch.
-    from ecgfuse.pipeline.audit import audit as run
+    from ecgfuse.workflows.audit import audit as run
 
     result = run(study, _unchanged_stages(study.folder))
     if as_json:

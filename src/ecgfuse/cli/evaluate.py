@@ -42,15 +42,15 @@ def evaluate(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Score a saved model on another database, or on your own labelled files."""
-    from ecgfuse.models.engine import Engine
-    from ecgfuse.pipeline.external import score_on
-    from ecgfuse.pipeline.external_data import choose_dataset
+    from ecgfuse.inference.predictor import Predictor
+    from ecgfuse.workflows.external import score_on
+    from ecgfuse.workflows.external_data import choose_dataset
 
-    engine = Engine(model)
+    predictor = Predictor(model)
     options = choose_dataset(
-        engine.card, dataset, task=task, path=path, leads=lead or (), limit=limit, rate_hz=rate
+        predictor.card, dataset, task=task, path=path, leads=lead or (), limit=limit, rate_hz=rate
     )
-    result = score_on(engine, options, fold)
+    result = score_on(predictor, options, fold)
     if as_json:
         print(json.dumps(result, indent=2))
     else:

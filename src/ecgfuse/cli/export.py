@@ -17,10 +17,10 @@ def export(
     ] = None,
 ) -> None:
     """Write a saved model as ONNX, from its views to calibrated probabilities."""
-    from ecgfuse.analysis.export import export_onnx
-    from ecgfuse.models.engine import Engine
+    from ecgfuse.inference.predictor import Predictor
+    from ecgfuse.training.export import export_onnx
 
-    difference = export_onnx(Engine(model), out, fold)
+    difference = export_onnx(Predictor(model), out, fold)
     say(
         f"Wrote {out} ({out.stat().st_size / 1e6:,.1f} MB). On simulated ECGs, ONNX Runtime's "
         f"probabilities differ from the saved model's by at most {difference:.1g}."

@@ -41,23 +41,23 @@ def predict(
 ) -> None:
     """Classify recordings. Exits with 1 if any file is bad or unreadable."""
     from ecgfuse.formats import open_recording
-    from ecgfuse.models.engine import Engine
-    from ecgfuse.models.prediction import Prediction, predict_source
+    from ecgfuse.inference.prediction import Prediction, predict_source
+    from ecgfuse.inference.predictor import Predictor
 
     if as_json and as_csv:
         raise EcgfuseError("--json and --csv exclude each other. Pass one.")
     if report and report.suffix.lower() not in (".html", ".htm"):
         # In `--report a.csv b.csv` the page would replace a recording.
         raise EcgfuseError(f"--report {report} is not a page. Give a name that ends in .html.")
-    engine = Engine(model)
-    engine.fold_numbers(fold)
+    predictor = Predictor(model)
+    predictor.fold_numbers(fold)
     results = []
     outcomes: list[tuple[Path, Prediction | str]] = []
     for path in _recordings(files):
         try:
             if path.is_dir():
                 raise EcgfuseError(f"{path} holds no ECG files. See docs/formats.md for the kinds.")
-            prediction = predict_source(engine, open_recording(path, rate), lead, fold)
+            prediction = predict_source(predictor, open_recording(path, rate), lead, fold)
             result = asdict(prediction)
         except EcgfuseError as error:
             say(f"error: {error}")
@@ -68,14 +68,14 @@ def predict(
     if as_json:
         print(json.dumps(results, indent=2))
     elif as_csv:
-        print(_as_csv(results, engine.card.classes), end="")
+        print(_as_csv(results, predictor.card.classes), end="")
     else:
-        _print_table([each for each in results if "error" not in each], engine.card.classes)
+        _print_table([each for each in results if "error" not in each], predictor.card.classes)
     if report:
         from ecgfuse.atomic import write_text
         from ecgfuse.report.prediction_page import prediction_page
 
-        page = prediction_page(engine, outcomes, lambda p: open_recording(p, rate), lead, fold)
+        page = prediction_page(predictor, outcomes, lambda p: open_recording(p, rate), lead, fold)
         write_text(report, page)
         say(f"wrote {report}")
     if not all(result.get("probabilities") for result in results):

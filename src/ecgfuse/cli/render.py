@@ -12,7 +12,7 @@ from ecgfuse.errors import EcgfuseError, warn
 
 if TYPE_CHECKING:
     from ecgfuse.formats import Source
-    from ecgfuse.models.saved import Card
+    from ecgfuse.inference.saved import ModelCard
     from ecgfuse.signal.denoise import DenoiseOptions
     from ecgfuse.signal.segment import Segmenter
     from ecgfuse.views.view import ImageView
@@ -43,7 +43,7 @@ def render(
     from ecgfuse.analysis.excerpts import MARGIN_S, read_surroundings
     from ecgfuse.atomic import write_bytes
     from ecgfuse.formats import open_recording
-    from ecgfuse.models.saved import read_model
+    from ecgfuse.inference.saved import read_model
     from ecgfuse.report.view_figure import png_of, view_figure
     from ecgfuse.signal.segment import Beats
 
@@ -97,7 +97,7 @@ def render(
         print(target)
 
 
-def _views_of(card: "Card", model: Path | None) -> dict[str, "ImageView"]:
+def _views_of(card: "ModelCard", model: Path | None) -> dict[str, "ImageView"]:
     from ecgfuse.views.view import ImageView
 
     views = {name: view for name, view in card.views.items() if isinstance(view, ImageView)}
@@ -136,7 +136,7 @@ def _plain(left_s: float) -> tuple["DenoiseOptions", "Segmenter"]:
     return denoise, Window(length_s=min(max(left_s, _SHORTEST_S), _LENGTH_S), zscore=False)
 
 
-def _lead(source: "Source", card: "Card | None", asked: str | None) -> str:
+def _lead(source: "Source", card: "ModelCard | None", asked: str | None) -> str:
     from ecgfuse.formats.leads import standard_name
 
     if asked is not None:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.evaluation.calibration import risk_coverage
 from ecgfuse.evaluation.metrics import Outcomes, Ranking, reliability
+from ecgfuse.tasks.calibration import risk_coverage
 
 _MOST_POINTS = 200
 

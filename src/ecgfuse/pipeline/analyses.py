@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from ecgfuse.atomic import replacing, write_json
 from ecgfuse.errors import say
-from ecgfuse.pipeline.study import Study
+from ecgfuse.study.paths import Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ecgfuse.analysis.excerpts import Stretch
     from ecgfuse.arrays import Floats
-    from ecgfuse.models.engine import Engine
+    from ecgfuse.inference.predictor import Predictor
 
 Facts = dict[str, Any]
 
@@ -33,34 +33,38 @@ def run(study: Study) -> None:
             import torch
             from threadpoolctl import threadpool_limits
 
-            from ecgfuse.models.engine import Engine
+            from ecgfuse.inference.predictor import Predictor
 
-            engine = Engine(study.model)
-            tested = _tested(study, engine)
+            predictor = Predictor(study.model)
+            tested = _tested(study, predictor)
             # On one thread sums are added in one order, so the bytes do not depend on the cores.
             torch.set_num_threads(1)
             with threadpool_limits(1):
-                facts = {name: work(study, engine, tested, draft) for name, work in wanted.items()}
+                facts = {
+                    name: work(study, predictor, tested, draft) for name, work in wanted.items()
+                }
         write_json(draft / "analyses.json", facts)
     say(f"analyses: {', '.join(wanted) or 'all are switched off'}")
 
 
-def _noise(study: Study, engine: "Engine", tested: "pd.DataFrame", folder: Path) -> Facts:
-    from ecgfuse.analysis.excerpts import MARGIN_S
+def _noise(study: Study, predictor: "Predictor", tested: "pd.DataFrame", folder: Path) -> Facts:
     from ecgfuse.analysis.noise import MAINS_HZ, RECORDED, Noises
     from ecgfuse.analysis.sampling import draw_recordings, draw_windows
     from ecgfuse.analysis.stress import score_under_noise
     from ecgfuse.datasets import nstdb
+    from ecgfuse.inference.chunks import MARGIN_S
     from ecgfuse.tables import write_csv
 
     records = {name: nstdb.noise(record) for name, record in RECORDED.items()}
-    seed, whole = study.params.seed, engine.card.unit == "recording"
+    seed, whole = study.params.seed, predictor.card.unit == "recording"
     draw = draw_recordings if whole else draw_windows
     drawn = draw(tested, study.params.analyses.noise_limit, seed)
-    scores = score_under_noise(engine, drawn, _raw(study, engine, drawn), Noises(records), seed)
+    scores = score_under_noise(
+        predictor, drawn, _raw(study, predictor, drawn), Noises(records), seed
+    )
     write_csv(folder / "noise.csv", scores.round(6))
     return {
-        "unit": engine.card.unit,
+        "unit": predictor.card.unit,
         "of": tested["recording"].nunique() if whole else len(tested),
         "segments": len(drawn),
         "partial": whole and int(tested["recording"].isin(drawn["recording"]).sum()) > len(drawn),
@@ -70,36 +74,35 @@ def _noise(study: Study, engine: "Engine", tested: "pd.DataFrame", folder: Path)
     }
 
 
-def _explain(study: Study, engine: "Engine", tested: "pd.DataFrame", folder: Path) -> Facts:
+def _explain(study: Study, predictor: "Predictor", tested: "pd.DataFrame", folder: Path) -> Facts:
     import pandas as pd
 
+    from ecgfuse.analysis.class_explanations import ClassExplainer
+    from ecgfuse.analysis.explanation_files import write_explanations
     from ecgfuse.analysis.sampling import draw_windows
-    from ecgfuse.analysis.slopes import smoothed_heads
-    from ecgfuse.analysis.survey import Surveyor
-    from ecgfuse.analysis.surveyed import write_surveys
     from ecgfuse.progress import progress
 
-    card, seed = engine.card, study.params.seed
+    card, seed = predictor.card, study.params.seed
     unmapped = [name for name, view in card.views.items() if view.output != "image"]
-    surveyor = Surveyor(
-        engine, lambda row: _raw(study, engine, pd.DataFrame([row]))[row["segment"]], seed
+    explainer = ClassExplainer(
+        predictor, lambda row: _raw(study, predictor, pd.DataFrame([row]))[row["segment"]], seed
     )
-    surveys = []
+    explanations = []
     if len(unmapped) < len(card.views):
         by_class = tested.groupby("label")
         for _, rows in progress(by_class, "Explaining", by_class.ngroups):
             drawn = draw_windows(rows, max(_EXPLAINED_SEGMENTS // len(card.leads), 1), seed)
-            surveys.append(surveyor.survey(drawn, _signals(study, drawn)))
-    write_surveys(folder, surveys)
-    return {"unmapped": unmapped, "smoothed": smoothed_heads(engine.folds)}
+            explanations.append(explainer.explain(drawn, _signals(study, drawn)))
+    write_explanations(folder, explanations)
+    return {"unmapped": unmapped, "smoothed": predictor.smoothed_heads()}
 
 
-def _embedding(study: Study, engine: "Engine", tested: "pd.DataFrame", folder: Path) -> Facts:
+def _embedding(study: Study, predictor: "Predictor", tested: "pd.DataFrame", folder: Path) -> Facts:
     from ecgfuse.analysis.embedding import embed_segments
     from ecgfuse.analysis.sampling import draw_windows
     from ecgfuse.tables import write_csv
 
-    card, seed = engine.card, study.params.seed
+    card, seed = predictor.card, study.params.seed
     # Each fold, and each lead's own model, has its own space of features.
     tested, lead = tested[tested["fold"] == 0], None
     if card.lead_mode == "separate":
@@ -107,18 +110,18 @@ def _embedding(study: Study, engine: "Engine", tested: "pd.DataFrame", folder: P
         lead = tested["lead"].iloc[0]
     leads = len(card.leads) if card.lead_mode == "shared" else 1
     drawn = draw_windows(tested, max(_EMBEDDED_SEGMENTS // leads, 1), seed)
-    points, maps = embed_segments(engine, drawn, _signals(study, drawn), seed)
+    points, maps = embed_segments(predictor, drawn, _signals(study, drawn), seed)
     write_csv(folder / "embedding.csv", points)
     return {
         "maps": maps,
         "lead": lead,
-        "folds": len(engine.folds),
+        "folds": len(predictor.folds),
         "views": list(card.views),
         "frozen": card.frozen,
     }
 
 
-def _tested(study: Study, engine: "Engine") -> "pd.DataFrame":
+def _tested(study: Study, predictor: "Predictor") -> "pd.DataFrame":
     """The test segments, as `analysis.sampling` describes them."""
     import numpy as np
 
@@ -129,7 +132,7 @@ def _tested(study: Study, engine: "Engine") -> "pd.DataFrame":
     tested = read_table(study.segments, "segments").iloc[segment].reset_index(drop=True)
     tested = tested.assign(segment=segment, fold=fold)
     return tested.assign(
-        position=tested["lead"].map(engine.card.leads.index),
+        position=tested["lead"].map(predictor.card.leads.index),
         window=tested.groupby(["fold", "recording", "start_s"], sort=False).ngroup(),
     )
 
@@ -141,14 +144,13 @@ def _signals(study: Study, rows: "pd.DataFrame") -> "Floats":
     return take_rows(open_array(study.segments, "signals"), rows["segment"].to_numpy())
 
 
-def _raw(study: Study, engine: "Engine", rows: "pd.DataFrame") -> dict[int, "Stretch"]:
+def _raw(study: Study, predictor: "Predictor", rows: "pd.DataFrame") -> dict[int, "Stretch"]:
     """By segment, its surroundings in the recording before any denoising."""
     from ecgfuse.analysis.excerpts import Stretch, surroundings
-    from ecgfuse.pipeline.traces import read_block
     from ecgfuse.store import read_table
+    from ecgfuse.study.traces import read_block
 
-    card, traces = engine.card, read_table(study.recordings, "traces")
-    length_s = card.segment.samples(card.denoise.rate_hz) / card.denoise.rate_hz
+    length_s, traces = predictor.card.segment_s, read_table(study.recordings, "traces")
     wanted = rows[["recording", "lead", "segment", "start_s"]].merge(traces)
     raw = {}
     for _, block in wanted.groupby("block"):

@@ -1,5 +1,6 @@
 """Fit the simple models that a study must beat. `evaluate` scores them."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,25 +8,26 @@ import numpy as np
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import say
 from ecgfuse.evaluation.splits import read_split
-from ecgfuse.models.fusion import FusionOptions, LeadMode
-from ecgfuse.models.heads.head import Head
-from ecgfuse.models.heads.trees import Forest
-from ecgfuse.models.leads import Segments
+from ecgfuse.inference.heads.head import Head
+from ecgfuse.inference.heads.trees import Forest
+from ecgfuse.inference.leads import Features
 from ecgfuse.parallel import map_shards
-from ecgfuse.pipeline.cohort import Cohort
-from ecgfuse.pipeline.folds import Fold
-from ecgfuse.pipeline.study import Study
 from ecgfuse.store import create_store, read_array, write_array
+from ecgfuse.study.features import read_features
+from ecgfuse.study.paths import Study
+from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.training.folds import Fold
+from ecgfuse.training.fusion_options import FusionOptions
 
 
 def run(study: Study) -> None:
     """Write `p<k>` `(segments, classes)` for the k-th of `names`, filled on the test rows."""
-    cohort, split = Cohort.read(study.segments), read_split(study.split)
+    index, split = SegmentIndex.read(study.segments), read_split(study.split)
     found: dict[str, Floats] = {}
     folds = range(len(split.roles))
     for rows, by_name in map_shards(partial(_fit_fold, study), folds, "baselines"):
         for name, probabilities in by_name.items():
-            empty = np.zeros((len(cohort.table), len(cohort.classes)))
+            empty = np.zeros(index.targets.shape)
             found.setdefault(name, empty)[rows] = probabilities
     with create_store(study.baselines, names=list(found)) as draft:
         for k, probabilities in enumerate(found.values()):
@@ -34,24 +36,24 @@ def run(study: Study) -> None:
 
 
 def _fit_fold(study: Study, number: int) -> tuple[Indices, dict[str, Floats]]:
-    params, cohort, split = study.params, Cohort.read(study.segments), read_split(study.split)
+    params, index, split = study.params, SegmentIndex.read(study.segments), read_split(study.split)
     rows = split.rows(number, "test")
-    known = cohort.labels[split.rows(number, "train", "validation")]
-    shares = np.bincount(known, minlength=len(cohort.classes)) / len(known)
+    known = index.targets[split.rows(number, "train", "validation")]
+    shares = np.nanmean(known, axis=0, dtype=np.float64)
     found: dict[str, Floats] = {"majority": np.tile(shares, (len(rows), 1))}
 
-    def alone(features: Floats, head: Head, leads: LeadMode) -> Floats:
-        segments = Segments({"only": features}, cohort.lead, cohort.window)
-        fold = Fold(number, cohort, split, segments, FusionOptions(leads=leads), params.seed)
+    def alone(features: Features, head: Head) -> Floats:
+        fold = Fold(number, index, split, features, FusionOptions(), params.seed)
         classifiers = fold.fit(fold.choose(head), "train", "validation")
         return fold.probabilities(classifiers, "test")[1]
 
     rhythm = read_array(study.rhythm, "values")
     trees = 300 if len(rhythm) < 20_000 else 50
     forest = Forest(trees=trees, balanced=params.head.balanced or params.training.class_weights)
-    found["rhythm"] = alone(rhythm, forest, "shared")
+    found["rhythm"] = alone(Features({"rhythm": rhythm}, index.groups("shared")), forest)
     if params.frozen and len(params.views) > 1:
-        for view, features in cohort.with_features(study, number).features.items():
+        features = read_features(study, index, number)
+        for view, values in features.views.items():
             head = params.fusion.heads.get(view, params.head)
-            found[f"view:{view}"] = alone(features, head, params.fusion.leads)
+            found[f"view:{view}"] = alone(replace(features, views={view: values}), head)
     return rows, found

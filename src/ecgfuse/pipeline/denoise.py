@@ -7,10 +7,10 @@ import pandas as pd
 
 from ecgfuse.errors import say
 from ecgfuse.parallel import map_shards
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import read_block, write_block
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.store import create_store, read_attributes, read_table, write_table
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import read_block, write_block
 
 
 def run(study: Study) -> None:

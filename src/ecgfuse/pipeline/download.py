@@ -6,8 +6,8 @@ from ecgfuse import environment
 from ecgfuse.datasets.cohort import Cohort, gather, relative, sha256_of
 from ecgfuse.datasets.physionet import CHECKSUMS, read_checksums
 from ecgfuse.errors import say, warn
-from ecgfuse.pipeline.study import Study
 from ecgfuse.progress import progress
+from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
 
 

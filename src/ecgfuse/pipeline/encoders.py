@@ -10,19 +10,20 @@ from safetensors.torch import save
 
 from ecgfuse.atomic import replacing, write_bytes, write_json
 from ecgfuse.errors import EcgfuseError, say
-from ecgfuse.models.networks.branch import Branch
-from ecgfuse.models.training.network import weights_of
-from ecgfuse.models.weights import TOPS, save_arrays, weights_file
-from ecgfuse.pipeline import trainer
-from ecgfuse.pipeline.study import Study
+from ecgfuse.evaluation.splits import read_split
+from ecgfuse.inference.weights import TOPS, save_arrays, weights_file
+from ecgfuse.networks.branch import Branch
+from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
+from ecgfuse.training import fold_networks
+from ecgfuse.training.network import weights_of
 
 _CURVES = ["model", "epoch", "train_loss", "validation_loss", "validation_accuracy"]
 
 
 def run(study: Study) -> None:
     params = study.params
-    branches, shapes = trainer.build_branches(study)
+    branches, shapes = fold_networks.build_branches(study)
     with replacing(study.encoders) as draft:
         for view, shape in zip(params.views, shapes, strict=True):
             # Only what the features depend on, so that a frozen view's folder stays the same
@@ -31,6 +32,8 @@ def run(study: Study) -> None:
                 "encoder": params.encoder_of(view).model_dump(mode="json"),
                 "frozen": params.frozen,
                 "features": shape,
+                "folds": 1 if params.frozen else len(read_split(study.split).roles),
+                "leads": "shared" if params.frozen else params.fusion.leads,
             }
             write_json(draft / view / "encoder.json", description)
         if params.frozen:
@@ -39,7 +42,7 @@ def run(study: Study) -> None:
             write_csv(draft / "_curves.csv", pd.DataFrame(columns=_CURVES))
             say(f"encoders: {len(branches)} frozen")
             return
-        checkpoints = trainer.checkpoint_folder(study)
+        checkpoints = fold_networks.checkpoint_folder(study)
         _train(study, checkpoints, draft)
     shutil.rmtree(checkpoints)
 
@@ -50,7 +53,7 @@ def _train(study: Study, checkpoints: Path, draft: Path) -> None:
         # The processes leave finished checkpoints, which the loop below only has to load.
         _torchrun(study, checkpoints)
     curves = []
-    for done in trainer.train_networks(study, checkpoints):
+    for done in fold_networks.train_networks(study, checkpoints):
         for view, branch in zip(params.views, done.network.branches, strict=True):
             _save(branch, weights_file(draft, view, False, done.fold, done.key))
         arrays = {f"head{k}": top for k, top in enumerate(done.network.top_arrays())}
@@ -67,7 +70,7 @@ def _torchrun(study: Study, checkpoints: Path) -> None:
         *(sys.executable, "-m", "torch.distributed.run"),
         *("--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"),
         f"--nproc-per-node={study.params.training.processes}",
-        *("-m", "ecgfuse.pipeline.torchrun", str(study.folder), str(study.home), str(checkpoints)),
+        *("-m", "ecgfuse.workflows.torchrun", str(study.folder), str(study.home), str(checkpoints)),
     ]
     # The processes end when this pipe closes, so none outlives a killed stage.
     with subprocess.Popen(command, stdin=subprocess.PIPE) as processes:

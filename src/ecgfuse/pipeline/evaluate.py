@@ -1,4 +1,4 @@
-"""Score the model on test data. No other stage does."""
+"""Score the model on test data."""
 
 from collections import defaultdict
 
@@ -10,9 +10,9 @@ from ecgfuse.evaluation.curves import plot_tables
 from ecgfuse.evaluation.predictions import pool, predictions_table, write_predictions
 from ecgfuse.evaluation.splits import describe_leak, leaked_patients, read_split
 from ecgfuse.evaluation.summary import database_warnings, describe_scores, summarize
-from ecgfuse.pipeline.probabilities import held_out
-from ecgfuse.pipeline.study import Study
 from ecgfuse.store import read_array, read_attributes, read_table
+from ecgfuse.study.features import held_out
+from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
 
 

@@ -6,18 +6,16 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
-import torch
 
-from ecgfuse.arrays import Indices
+from ecgfuse.arrays import Indices, Shape
 from ecgfuse.errors import say
-from ecgfuse.models.encoders import ENCODERS, Encoder, Shape
-from ecgfuse.models.leads import rows_by_key
-from ecgfuse.models.networks.extractor import Extractor, load_branch
-from ecgfuse.models.weights import weights_file
+from ecgfuse.inference.backends import Encode, load_encoder
+from ecgfuse.inference.encoders import ENCODERS, Encoder
+from ecgfuse.inference.weights import weights_file
 from ecgfuse.parallel import map_shards
-from ecgfuse.pipeline.cohort import Cohort
-from ecgfuse.pipeline.study import Study
 from ecgfuse.store import create_rows, create_store, open_array, shards_of, take_rows
+from ecgfuse.study.paths import Study
+from ecgfuse.study.segment_index import SegmentIndex
 
 Task = tuple[slice, list[tuple[int, Path, Indices]]]
 """A shard's rows, and for each fold and file of weights the rows within it that they encode."""
@@ -27,20 +25,16 @@ _loading = threading.Lock()
 
 
 def run(study: Study, view: str) -> None:
-    """Write `values` `(segments, folds, ...)`. Frozen encoders need only one fold."""
+    """Write `values` `(rows of the view, folds, ...)`. Frozen encoders need only one fold."""
     folder = study.encoders / view
     description = json.loads((folder / "encoder.json").read_bytes())
     encoder = ENCODERS[description["encoder"]["kind"]].model_validate(description["encoder"])
-    frozen, shape = description["frozen"], description["features"]
-    names = [file.stem for file in folder.glob("*.safetensors")]
-    folds = len({name.split("-")[0] for name in names})
-    cohort = Cohort.read(study.segments)
-    separate = any("-lead" in name for name in names)
+    frozen, shape, folds = (description[key] for key in ("frozen", "features", "folds"))
+    groups = SegmentIndex.read(study.segments).groups(description["leads"])
+    count = open_array(study.view(view), "values").shape[0]
 
     def task(rows: slice) -> Task:
-        keys = rows_by_key(
-            "separate" if separate else "shared", len(cohort.leads), cohort.lead[rows]
-        )
+        keys = groups[rows].by_model()
         return rows, [
             (fold, weights_file(study.encoders, view, frozen, fold, key), within)
             for fold in range(folds)
@@ -48,17 +42,16 @@ def run(study: Study, view: str) -> None:
         ]
 
     with create_store(study.features(view)) as draft:
-        values = create_rows(draft, "values", (len(cohort.table), folds, *shape), np.float32)
+        values = create_rows(draft, "values", (count, folds, *shape), np.float32)
         work = partial(_encode_shard, encoder, study.view(view), draft)
         tasks = list(map(task, shards_of(values)))
         for _ in map_shards(work, tasks, f"features {view}", threads=True):
             pass
     _extractor.cache_clear()
-    say(f"features: {view}, {len(cohort.table):,} segments of {np.prod(shape):,} values")
+    say(f"features: {view}, {count:,} rows of {np.prod(shape):,} values")
 
 
 def _encode_shard(encoder: Encoder, view: Path, store: Path, task: Task) -> None:
-    torch.set_num_threads(1)
     shard, parts = task
     source, target = open_array(view, "values"), open_array(store, "values", "r+")
     features = np.empty((shard.stop - shard.start, *target.shape[1:]), np.float32)
@@ -72,6 +65,6 @@ def _encode_shard(encoder: Encoder, view: Path, store: Path, task: Task) -> None
 
 
 @lru_cache(maxsize=12)
-def _extractor(encoder: Encoder, shape: Shape, weights: Path, run: Path) -> Extractor:
+def _extractor(encoder: Encoder, shape: Shape, weights: Path, run: Path) -> Encode:
     """`run` is in the key because a cluster's worker outlives a run, and the weights change."""
-    return Extractor(load_branch(encoder, shape, weights))
+    return load_encoder(encoder, shape, weights, threads=1)

@@ -5,8 +5,8 @@ from importlib.metadata import version
 
 from ecgfuse import datasets
 from ecgfuse.atomic import replacing, write_json
-from ecgfuse.pipeline.sources import code_of
-from ecgfuse.pipeline.study import Study
+from ecgfuse.study.code_hashes import code_of
+from ecgfuse.study.paths import Study
 
 STAGES = (
     "download",
@@ -32,7 +32,7 @@ def run(study: Study) -> None:
     inputs = {stage: code_of(stage) for stage in STAGES}
     inputs["download"]["records"] = datasets.fingerprint(params.dataset, study.home)
     for view in params.views:
-        name = getattr(params.encoder_of(view), "weights_file", None)
+        name = params.encoder_of(view).weights_file
         if name and (file := study.locate(name)).is_file():
             with file.open("rb") as stream:
                 inputs["encoders"][name] = hashlib.file_digest(stream, "sha256").hexdigest()
@@ -42,6 +42,7 @@ def run(study: Study) -> None:
     # These need only part of `fusion`, and dvc.yaml cannot name a key that may be left out.
     needed = {"kind"} if params.frozen else {"kind", "alpha", "leads"}
     inputs["encoders"]["fusion"] = params.fusion.model_dump_json(include=needed)
+    inputs["encoders"]["alphas"] = str(() if params.frozen else params.fusion.alphas)
     inputs["baselines"]["fusion"] = params.fusion.model_dump_json(include={"leads", "heads"})
     # These two write the version into their outputs.
     for stage in ("train", "report"):

@@ -16,9 +16,9 @@ from ecgfuse.datasets.labels import spelling_key
 from ecgfuse.datasets.loading import load
 from ecgfuse.errors import EcgfuseError, say, warn
 from ecgfuse.parallel import map_shards
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import write_block
 from ecgfuse.store import create_store, open_store, write_table
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import write_block
 
 _BLOCK_RECORDS = 128
 _BLOCK_BYTES = 32 * 2**20

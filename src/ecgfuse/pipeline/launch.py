@@ -8,7 +8,7 @@ from pathlib import Path
 from ecgfuse.atomic import write_json
 from ecgfuse.errors import exit_on_error
 from ecgfuse.params import load_params
-from ecgfuse.pipeline.study import Study
+from ecgfuse.study.paths import Study
 
 
 def open_study(folder: Path, home: Path | None = None) -> Study:

@@ -8,8 +8,8 @@ import numpy as np
 from ecgfuse.errors import EcgfuseError, say
 from ecgfuse.options import not_one_of
 from ecgfuse.parallel import map_shards
-from ecgfuse.pipeline.study import Study
 from ecgfuse.store import create_rows, create_store, open_array, read_attributes, shards_of
+from ecgfuse.study.paths import Study
 from ecgfuse.views.view import View
 
 

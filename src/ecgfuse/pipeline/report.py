@@ -10,12 +10,12 @@ from ecgfuse.atomic import write_text
 from ecgfuse.errors import say
 from ecgfuse.evaluation.predictions import read_predictions
 from ecgfuse.evaluation.splits import read_split
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import read_block
 from ecgfuse.report.analyses import analyses_context
 from ecgfuse.report.page import render_page
 from ecgfuse.report.study_page import Example, Results, page_context, worst_mistakes
 from ecgfuse.store import open_array, read_attributes, read_table
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import read_block
 from ecgfuse.tables import read_csv
 
 # A beat is hard to judge without its neighbours, and a strip of paper is ten seconds long.

@@ -9,9 +9,9 @@ import pandas as pd
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import say
 from ecgfuse.parallel import map_shards
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import read_block
 from ecgfuse.store import create_store, open_array, read_attributes, read_table, write_array
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import read_block
 from ecgfuse.views.rhythm import Rhythm
 
 # A beat holds no RR interval, so a short segment is judged by the stretch that it lies in.

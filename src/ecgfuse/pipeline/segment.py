@@ -15,8 +15,6 @@ import pandas as pd
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError, say
 from ecgfuse.parallel import map_shards
-from ecgfuse.pipeline.study import Study
-from ecgfuse.pipeline.traces import read_block
 from ecgfuse.signal.segment import FLAT_MV, Beats, Segmenter
 from ecgfuse.store import (
     create_rows,
@@ -27,6 +25,8 @@ from ecgfuse.store import (
     shards_of,
     write_table,
 )
+from ecgfuse.study.paths import Study
+from ecgfuse.study.traces import read_block
 from ecgfuse.tables import write_csv
 
 _CARRIED = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgfuse.analysis.surveyed import ClassSurvey, read_surveys
+from ecgfuse.analysis.explanation_files import ClassExplanation, read_explanations
 from ecgfuse.report.analyses_maps import SIDE, explained_views, tinted, to_peak, to_range
 from ecgfuse.report.charts import Axis, Line, line_chart
 from ecgfuse.report.images import embed_image
@@ -26,7 +26,7 @@ def analyses_context(folder: Path) -> dict[str, Any]:
     if "noise" in found:
         found["noise"] |= _noise(read_csv(folder / "noise.csv", ["noise"]))
     if "explain" in found:
-        found["explain"] |= _explain(read_surveys(folder))
+        found["explain"] |= _explain(read_explanations(folder))
     if "embedding" in found:
         points = read_csv(folder / "embedding.csv", ["label"])
         found["embedding"] |= _embedding(points, found["embedding"]["maps"])
@@ -54,25 +54,25 @@ def _noise(scores: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _explain(surveys: Sequence[ClassSurvey]) -> dict[str, Any]:
-    views = list(surveys[0].example) if surveys else []
+def _explain(explanations: Sequence[ClassExplanation]) -> dict[str, Any]:
+    views = list(explanations[0].example) if explanations else []
     return {
         "examples": [
             {
                 "of": each,
                 "views": explained_views(each.trace, each.start_s, each.length_s, each.example),
             }
-            for each in surveys
+            for each in explanations
         ],
-        "segments": sum(each.segments for each in surveys),
-        "means": {view: _means(surveys, view) for view in views},
-        "checks": {view: _check(surveys, view) for view in views},
+        "segments": sum(each.segments for each in explanations),
+        "means": {view: _means(explanations, view) for view in views},
+        "checks": {view: _check(explanations, view) for view in views},
     }
 
 
-def _means(surveys: Sequence[ClassSurvey], view: str) -> dict[str, list[str]]:
+def _means(explanations: Sequence[ClassExplanation], view: str) -> dict[str, list[str]]:
     """By kind of map, a picture per class. The classes share one scale of activation."""
-    means = [each.mean[view] for each in surveys]
+    means = [each.mean[view] for each in explanations]
     activations = [each.activation for each in means]
     pictures = {
         "Mean view": [embed_image(each.image, SIDE) for each in means],
@@ -85,17 +85,17 @@ def _means(surveys: Sequence[ClassSurvey], view: str) -> dict[str, list[str]]:
     return pictures
 
 
-def _check(surveys: Sequence[ClassSurvey], view: str) -> dict[str, Any]:
+def _check(explanations: Sequence[ClassExplanation], view: str) -> dict[str, Any]:
     def pictures(maps: Sequence[Any]) -> list[str]:
         return [tinted(to_peak(each[view].evidence), each[view].image) for each in maps]
 
-    alike = np.concatenate([each.likeness[view] for each in surveys])
+    alike = np.concatenate([each.likeness[view] for each in explanations])
     return {
         "quartiles": [f"{q:.2f}".replace("-", "−") for q in np.quantile(alike, [0.5, 0.25, 0.75])],
         "median": float(np.median(alike)),
         "pictures": {
-            "The model's weights": pictures([each.example for each in surveys]),
-            "Random weights": pictures([each.randomised for each in surveys]),
+            "The model's weights": pictures([each.example for each in explanations]),
+            "Random weights": pictures([each.randomised for each in explanations]),
         },
     }
 

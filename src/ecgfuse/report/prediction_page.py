@@ -10,10 +10,9 @@ import numpy as np
 from ecgfuse.analysis.excerpts import Stretch, read_surroundings
 from ecgfuse.analysis.gradcam import Explainer
 from ecgfuse.analysis.maps import Maps, strongest
-from ecgfuse.analysis.slopes import smoothed_heads
 from ecgfuse.formats import Source
-from ecgfuse.models.engine import Engine
-from ecgfuse.models.prediction import UNREADABLE, Prediction, Span, choose_leads
+from ecgfuse.inference.prediction import UNREADABLE, Prediction, Span, choose_leads
+from ecgfuse.inference.predictor import Predictor
 from ecgfuse.report.analyses_maps import STRIP_S, explained_views
 from ecgfuse.report.page import render_page
 from ecgfuse.report.prediction_timeline import clock, timeline
@@ -28,16 +27,16 @@ MOST_EXCERPTS, _MOST_PER_FILE = 20, 4
 
 
 def prediction_page(
-    engine: Engine,
+    predictor: Predictor,
     outcomes: Sequence[Outcome],
     reopen: Callable[[Path], Source],
     lead: str | None = None,
     fold: int | None = None,
 ) -> str:
     """`lead` and `fold` are those that the predictions were made with."""
-    card, folds = engine.card, engine.fold_numbers(fold)
+    card, folds = predictor.card, predictor.fold_numbers(fold)
     styles = {name: f"c{k % 7}{' pale' * (k // 7 % 2)}" for k, name in enumerate(card.classes)}
-    artist = _Artist(engine, Explainer(engine), folds, lead, styles | {UNREADABLE: "unread"})
+    artist = _Artist(predictor, Explainer(predictor), folds, lead, styles | {UNREADABLE: "unread"})
     predicted = {k: each for k, (_, each) in enumerate(outcomes) if isinstance(each, Prediction)}
     chosen = sorted(predicted, key=lambda k: not predicted[k].uncertain)[:MOST_EXCERPTS]
     each = min(MOST_EXCERPTS // max(len(chosen), 1), _MOST_PER_FILE)
@@ -54,7 +53,7 @@ def prediction_page(
         ],
         left_out=len(predicted) - len(drawn),
         mapped=len(unmapped) < len(card.views) and any(predicted[k].probabilities for k in drawn),
-        smoothed=smoothed_heads(engine.folds),
+        smoothed=predictor.smoothed_heads(),
         unmapped=unmapped,
     )
 
@@ -96,14 +95,14 @@ def _summary(
 
 @dataclass(frozen=True)
 class _Artist:
-    engine: Engine
+    predictor: Predictor
     explainer: Explainer
     folds: Sequence[int]
     lead: str | None
     styles: Mapping[str, str]
 
     def draw(self, source: Source, prediction: Prediction, most: int) -> dict[str, Any]:
-        leads, _ = choose_leads(self.engine.card, source, self.lead)
+        leads, _ = choose_leads(self.predictor.card, source, self.lead)
         duration_s, spans = source.samples / source.rate_hz, prediction.timeline
         if prediction.probabilities:
             excerpts = [self._explain(source, leads, *each) for each in _surest(prediction)[:most]]
@@ -121,9 +120,8 @@ class _Artist:
     def _explain(
         self, source: Source, leads: Sequence[str], label: str, span: Span
     ) -> dict[str, Any]:
-        card, duration_s = self.engine.card, source.samples / source.rate_hz
-        start_s, rate_hz = span.start_s, card.denoise.rate_hz
-        length_s = card.segment.samples(rate_hz) / rate_hz
+        card, duration_s = self.predictor.card, source.samples / source.rate_hz
+        start_s, length_s = span.start_s, card.segment_s
         raw = read_surroundings(source, leads, start_s, length_s)
         clean = [each.denoised(card.denoise) for each in raw]
         segments = [each.segment(card.segment, start_s) for each in clean]

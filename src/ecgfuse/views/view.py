@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
-from ecgfuse.arrays import Floats
+from ecgfuse.arrays import Floats, Shape
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import Options
 
-Shape = tuple[int, ...]
 Pixels = Annotated[int, Field(ge=8, le=4096)]
 
 # Above any converter's raw counts, and low enough that no power overflows a float32.
@@ -22,6 +21,11 @@ class View(Options):
 
     kind: str
     output: ClassVar[Literal["image", "signal", "table"]]
+
+    @property
+    def all_leads(self) -> bool:
+        """Whether a row is made from all leads of a window, `(leads, samples)`, or from one."""
+        return False
 
     def shape(self, samples: int, rate_hz: float) -> Shape:
         """The shape of one row. Raises `EcgfuseError` if such segments cannot have this view."""

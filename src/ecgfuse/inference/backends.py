@@ -1,0 +1,55 @@
+"""What runs an encoder: ONNX Runtime where the model holds a graph, and else PyTorch.
+
+The `features` stage and prediction both come here. Neither library is loaded until it is needed.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from safetensors.numpy import load_file
+
+from ecgfuse.arrays import Floats, Shape
+from ecgfuse.inference.encoders import Encoder, Identity
+
+if TYPE_CHECKING:
+    from ecgfuse.networks.branch import Branch
+
+Encode = Callable[[NDArray[Any]], Floats]
+"""Rows of a view to float32 features."""
+
+
+def load_encoder(
+    encoder: Encoder, shape: Shape, weights: Path, threads: int | None = None
+) -> Encode:
+    """With one thread, PyTorch adds its sums in the same order on every machine."""
+    if isinstance(encoder, Identity):
+        scales = load_file(weights)
+        # PyTorch's batch norm, which learned these, adds 1e-5.
+        mean, spread = scales["running_mean"], np.sqrt(scales["running_var"] + np.float32(1e-5))
+        return lambda rows: np.asarray((rows - mean) / spread)
+    if (graph := weights.with_suffix(".onnx")).is_file():
+        session = onnx_session(graph)
+        return lambda rows: np.asarray(session.run(None, {"rows": rows})[0])
+    from ecgfuse.networks.extractor import Extractor
+
+    return Extractor(load_branch(encoder, shape, weights), shape, threads)
+
+
+def load_branch(encoder: Encoder, shape: Shape, weights: Path) -> "Branch":
+    """A fresh copy of the encoder's PyTorch network."""
+    from ecgfuse.networks.branch import with_weights
+
+    return with_weights(encoder.build(shape, home=None), weights)
+
+
+def onnx_session(graph: Path | bytes) -> Any:
+    """On one thread, so that sums are added in one order."""
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    settings = onnxruntime.SessionOptions()
+    settings.log_severity_level, settings.intra_op_num_threads = 4, 1
+    return onnxruntime.InferenceSession(graph, settings, ["CPUExecutionProvider"])

@@ -1,0 +1,96 @@
+"""What every head does.
+
+A fitted head is a few named arrays, and predicting from them takes NumPy alone. A saved model
+therefore needs no pickle, has the same bytes on every run, and outlives the version of the
+library that fitted it.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ecgfuse.arrays import Arrays, Floats, Indices, Values, library_of
+from ecgfuse.options import Options
+from ecgfuse.tasks import Task
+
+
+class Head(Options):
+    kind: str
+    takes_tensors: ClassVar[bool] = False
+    """Whether `probabilities` also runs in PyTorch, so that it can be exported and has exact
+    gradients. Other heads define `slopes`."""
+    stepped: ClassVar[bool] = False
+    """Whether it is a step function, whose `slopes` are those of a smoothed copy."""
+    trained_with_encoders: ClassVar[bool] = False
+    """Whether the networks' training fits it, in place of `fit`."""
+
+    balanced: bool = Field(False, description="Weigh the classes equally, whatever their size.")
+    grid: dict[str, tuple[Any, ...]] = Field(
+        {},
+        description="Values to try for this head's other keys, such as `{c: [0.01, 1]}`. "
+        "The lowest validation loss wins.",
+    )
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        if self.grid and ({"kind", "grid"} & set(self.grid) or not self.candidates()):
+            raise ValueError("grid needs a list of values for each of the head's own keys")
+        return self
+
+    def candidates(self) -> list[Self]:
+        fixed = self.model_dump(exclude={"grid"})
+        return [
+            self.model_validate(fixed | dict(zip(self.grid, values, strict=True)))
+            for values in product(*self.grid.values())
+        ]
+
+    def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
+        """Learn from `x` `(n, features)`. Every class from 0 to `y.max()` occurs in `y`."""
+        raise NotImplementedError
+
+    def probabilities(self, fitted: Arrays, x: Values) -> Values:
+        """`(n, features)` to `(n, classes)`."""
+        raise NotImplementedError
+
+    def slopes(self, fitted: Arrays, x: Floats) -> Floats:
+        """The derivative `(classes, features)` of each probability at one row `(features,)`."""
+        raise NotImplementedError
+
+    def answer(self, fitted: Arrays, x: Values, task: Task) -> Values:
+        """The task's probabilities `(n, classes)`, from a fit for each of its problems."""
+        return task.assemble(
+            [_spread(self.probabilities(own, x), own, k) for own, k in _by_problem(fitted, task)]
+        )
+
+    def answer_slopes(self, fitted: Arrays, x: Floats, task: Task) -> Floats:
+        """The derivative `(features, classes)` of `answer` at one row."""
+        slopes = [_spread(self.slopes(own, x).T, own, k) for own, k in _by_problem(fitted, task)]
+        return np.asarray(task.assemble(slopes))
+
+
+def _by_problem(fitted: Arrays, task: Task) -> Iterator[tuple[Arrays, int]]:
+    for prefix, classes in task.problems.items():
+        own = {k.removeprefix(prefix): v for k, v in fitted.items() if k.startswith(prefix)}
+        yield own, classes
+
+
+def _spread(values: Values, fitted: Arrays, classes: int) -> Values:
+    """Add a column of zeros for each class that the head never saw."""
+    if values.shape[1] == classes:
+        return values
+    return values @ library_of(values).eye(classes, dtype=values.dtype)[fitted["classes"]]
+
+
+def softmax_slopes(p: Floats) -> Floats:
+    """The derivative of probabilities by their logits. Avoids 1 - p, which is 0 for a sure head."""
+    pairs = np.outer(p, p) * (1 - np.eye(len(p)))
+    return np.asarray(np.diag(pairs.sum(axis=1)) - pairs)
+
+
+def squared_distances(x: Floats, points: Floats) -> Floats:
+    """`(n, features)` and `(m, features)` to `(n, m)`."""
+    x, points = x.astype(np.float64), points.astype(np.float64)
+    return np.asarray((x**2).sum(1)[:, None] - 2 * x @ points.T + (points**2).sum(1))

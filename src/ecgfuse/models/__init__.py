@@ -1,1 +1,0 @@
-"""Encoders, fusion, heads, training and the saved model."""

@@ -1,1 +1,0 @@
-"""The PyTorch modules behind the encoders. Importing any of them loads torch."""

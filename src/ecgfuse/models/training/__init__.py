@@ -1,1 +1,0 @@
-"""End-to-end training of the branches with their fusion."""

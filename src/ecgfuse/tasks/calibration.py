@@ -1,0 +1,75 @@
+"""What turns a model's probabilities into calibrated ones, and those into an answer."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from ecgfuse.arrays import Floats, Mask, Values
+from ecgfuse.options import Options
+
+# Forests and k-NN give exact zeros, which no calibration could move.
+LOG_FLOOR = 1e-6
+# Thresholds lie on this grid, so that they survive being written as text.
+STEPS = 10**6
+NEVER_SURE = 1 + 1 / STEPS
+"""The threshold when not even the surest validation answers met the error rate."""
+
+
+class CalibrationOptions(Options):
+    """How probabilities are calibrated, and when an answer is flagged as uncertain."""
+
+    method: Literal["temperature", "none"] = Field(
+        "temperature", description="Fit one temperature on validation data, or leave them be."
+    )
+    error_rate: float = Field(
+        0.02,
+        ge=0,
+        lt=1,
+        description="Share of wrong validation answers allowed among those not flagged uncertain.",
+    )
+
+
+class Calibration(Options):
+    """What a task fitted on one fold's validation data."""
+
+    threshold: float = Field(
+        0.0, ge=0, description="An answer is uncertain when its confidence is under this."
+    )
+
+    @abstractmethod
+    def apply(self, probabilities: Values) -> Values:
+        """Calibrate `(..., classes)`."""
+
+    @abstractmethod
+    def decide(self, calibrated: Floats) -> Mask:
+        """Which classes are the answer, `(..., classes)`."""
+
+    @abstractmethod
+    def confidence(self, calibrated: Floats) -> Floats:
+        """How sure each answer is, `(...)`."""
+
+    def is_uncertain(self, calibrated: Floats) -> Mask:
+        return np.asarray(self.confidence(calibrated) < self.threshold)
+
+    @classmethod
+    def median(cls, folds: Sequence[Self]) -> Self:
+        """The thresholds for the mean of several folds' calibrated probabilities."""
+        fields = {key: [getattr(each, key) for each in folds] for key in cls.model_fields}
+        return cls(**{key: np.median(values, axis=0).tolist() for key, values in fields.items()})
+
+    def with_threshold(self, calibrated: Floats, correct: Mask, error_rate: float) -> Self:
+        """Keep as many answers as possible while at most `error_rate` of them are wrong."""
+        confidence = np.floor(self.confidence(calibrated) * STEPS) / STEPS
+        thresholds, _, risk = risk_coverage(confidence, correct)
+        met = thresholds[risk <= error_rate]
+        return self.model_copy(update={"threshold": float(met[-1]) if len(met) else NEVER_SURE})
+
+
+def risk_coverage(confidence: Floats, correct: Mask) -> tuple[Floats, Floats, Floats]:
+    """Each distinct confidence from the top, the share of units at or over it, and their error."""
+    negated, level = np.unique(-confidence, return_inverse=True)
+    kept = np.cumsum(np.bincount(level))
+    return -negated, kept / len(confidence), np.cumsum(np.bincount(level, ~correct)) / kept

@@ -1,0 +1,1 @@
+"""Fitting a study: networks, heads and calibration for each fold, and export."""

@@ -1,0 +1,65 @@
+"""The state of a training run after its last whole epoch, in one safetensors file."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from safetensors import safe_open
+from safetensors.torch import load_file, save
+from torch import Tensor, nn
+from torch.optim import Optimizer
+
+from ecgfuse.atomic import write_bytes
+from ecgfuse.training.network import weights_of
+
+Epoch = dict[str, float]
+
+
+@dataclass
+class Progress:
+    """`best` holds the weights of the epoch with the lowest validation loss, if that is kept."""
+
+    history: list[Epoch] = field(default_factory=list)
+    best: Mapping[str, Tensor] = field(default_factory=dict)
+
+    @property
+    def epochs_since_best(self) -> int:
+        losses = [epoch["validation_loss"] for epoch in self.history]
+        return len(losses) - 1 - losses.index(min(losses)) if losses else 0
+
+
+def save_checkpoint(
+    path: Path, network: nn.Module, optimizer: Optimizer, progress: Progress
+) -> None:
+    tensors = {f"now/{name}": value for name, value in weights_of(network).items()}
+    tensors |= {f"best/{name}": value for name, value in progress.best.items()}
+    for index, state in optimizer.state_dict()["state"].items():
+        tensors |= {f"{index}/{name}": value.cpu().contiguous() for name, value in state.items()}
+    write_bytes(path, save(tensors, {"history": json.dumps(progress.history)}))
+
+
+def load_checkpoint(path: Path, network: nn.Module, optimizer: Optimizer) -> Progress:
+    """Put the saved state, if there is one, into `network` and `optimizer`."""
+    if not path.exists():
+        return Progress()
+    groups: dict[str, dict[str, Tensor]] = defaultdict(dict)
+    for key, value in load_file(path).items():
+        group, name = key.split("/", 1)
+        groups[group][name] = value
+    network.load_state_dict(groups.pop("now"))
+    best = groups.pop("best", {})
+    parameters = list(network.parameters())
+    # A fused step walks a weight and its moments through memory together, so they must share
+    # a layout, and the file holds them all contiguous.
+    state = {
+        int(index): {
+            name: parameters[int(index)].detach().clone().copy_(value) if value.ndim else value
+            for name, value in moments.items()
+        }
+        for index, moments in groups.items()
+    }
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+    with safe_open(path, "pt") as file:
+        return Progress(json.loads(file.metadata()["history"]), best)

@@ -1,0 +1,82 @@
+"""The whole network that is trained: a branch per view, their fusion, and dense tops."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ecgfuse.arrays import Arrays, Floats
+from ecgfuse.inference.fusion import fuse
+from ecgfuse.inference.weights import pack_layers
+from ecgfuse.networks.branch import Branch
+from ecgfuse.training.options import Top
+
+if TYPE_CHECKING:
+    # It imports the heads, which must stay out of the `encoders` stage's fingerprint.
+    from ecgfuse.training.fusion_options import FusionOptions
+
+
+class Network(nn.Module):
+    """Takes a batch per view and returns the logits `(tops, n, classes)` of each dense top."""
+
+    def __init__(
+        self,
+        branches: Sequence[Branch],
+        feature_shapes: Sequence[tuple[int, ...]],
+        fusion: "FusionOptions",
+        alpha: float,
+        top: Top,
+        classes: int,
+    ) -> None:
+        super().__init__()
+        self.branches = nn.ModuleList(branches)
+        self.fusion, self.top, self.fixed_alpha = fusion, top, alpha
+        learned = fusion.kind == "blend" and fusion.alpha == "learn"
+        self.alpha_logit = nn.Parameter(torch.logit(torch.tensor(alpha))) if learned else None
+        with torch.no_grad():
+            inputs = self._inputs([torch.zeros(1, *shape) for shape in feature_shapes])
+        self.tops = nn.ModuleList(_dense(each.shape[1], top, classes) for each in inputs)
+
+    @property
+    def alpha(self) -> Tensor | float:
+        return self.fixed_alpha if self.alpha_logit is None else self.alpha_logit.sigmoid()
+
+    def forward(self, views: Sequence[Tensor]) -> Tensor:
+        features = [branch(view) for branch, view in zip(self.branches, views, strict=True)]
+        inputs = self._inputs(features)
+        return torch.stack([top(each) for top, each in zip(self.tops, inputs, strict=True)])
+
+    def alpha_array(self) -> Floats:
+        alpha = self.alpha
+        return np.array([alpha.item() if isinstance(alpha, Tensor) else alpha])
+
+    def top_arrays(self) -> list[Arrays]:
+        """Each top as the fitted arrays of a `dense` head."""
+        return [
+            pack_layers(
+                (layer.weight.numpy(force=True).T, layer.bias.numpy(force=True))
+                for layer in top.modules()
+                if isinstance(layer, nn.Linear)
+            )
+            for top in self.tops
+        ]
+
+    def _inputs(self, features: Sequence[Tensor]) -> list[Tensor]:
+        return fuse(self.fusion.kind, features, self.alpha, self.top.pooling)
+
+
+def _dense(inputs: int, top: Top, classes: int) -> nn.Module:
+    sizes = [inputs, *top.widths]
+    hidden = [nn.Sequential(nn.Linear(a, b), nn.ReLU()) for a, b in pairwise(sizes)]
+    return nn.Sequential(*hidden, nn.Dropout(top.dropout), nn.Linear(sizes[-1], classes))
+
+
+def weights_of(module: nn.Module) -> Mapping[str, Tensor]:
+    """A copy of the module's state that safetensors can save."""
+    return {
+        name: tensor.detach().to("cpu", memory_format=torch.contiguous_format, copy=True)
+        for name, tensor in module.state_dict().items()
+    }

@@ -1,0 +1,132 @@
+"""Which rows a network trains on: all of them, fewer, or more made by SMOTE."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from ecgfuse.arrays import Floats, Indices
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.store import take_rows
+
+Rows = Any
+"""A Zarr or NumPy array with a row per segment."""
+
+_SMOTE_NEIGHBOURS = 5
+_ENN_NEIGHBOURS = 3
+_SKETCH_SIZE = 64
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Sample i is `(1 - share[i]) * rows[first[i]] + share[i] * rows[second[i]]`.
+
+    Synthetic images are mixed as they are loaded, so they take no memory.
+    """
+
+    first: Indices
+    second: Indices
+    share: Floats
+    targets: Floats
+
+    @classmethod
+    def of(cls, rows: Indices, targets: Floats) -> "Samples":
+        return cls(rows, rows, np.zeros(len(rows), np.float32), targets[rows])
+
+    @property
+    def labels(self) -> Indices:
+        return np.asarray(self.targets.argmax(axis=1))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, at: Indices | slice) -> "Samples":
+        return Samples(self.first[at], self.second[at], self.share[at], self.targets[at])
+
+    def load(self, view: Rows) -> NDArray[Any]:
+        if not self.share.any():
+            return take_rows(view, self.first)
+        first, second = np.split(take_rows(view, np.concatenate([self.first, self.second])), 2)
+        share = self.share.reshape(-1, *[1] * (first.ndim - 1))
+        return np.asarray((1 - share) * first + share * second, np.float32)
+
+
+def choose_samples(
+    method: str, views: Sequence[Rows], rows: Indices, targets: Floats, seed: int
+) -> Samples:
+    """Even out the classes among `rows`, which are training rows. No other row is read."""
+    random = np.random.default_rng(seed)
+    labels = targets[rows].argmax(axis=1)
+    members = [np.flatnonzero(labels == k) for k in np.unique(labels)]
+    if method == "undersample":
+        fewest = min(map(len, members))
+        kept = np.concatenate([random.choice(each, fewest, replace=False) for each in members])
+        return Samples.of(rows[np.sort(kept)], targets)
+    if method == "smote-enn":
+        points = _sketch(views, rows, seed)
+        local = _edit(_smote(points, members, targets[rows], random), points)
+        return Samples(rows[local.first], rows[local.second], local.share, local.targets)
+    return Samples.of(rows, targets)
+
+
+def _sketch(views: Sequence[Rows], rows: Indices, seed: int) -> Floats:
+    """Each row as a few numbers. The map is linear, so a mix of sketches is the mix's sketch."""
+    from sklearn.decomposition import PCA
+
+    parts = []
+    for view in views:
+        batches = np.array_split(rows, -(-len(rows) // 128))
+        small = np.concatenate([_shrink(take_rows(view, batch)) for batch in batches])
+        parts.append(small / (np.sqrt(small.var(axis=0).sum()) or 1))
+    points = np.hstack(parts)
+    pca = PCA(min(_SKETCH_SIZE, *points.shape), random_state=seed)
+    return np.asarray(pca.fit_transform(points), np.float32)
+
+
+def _shrink(batch: NDArray[Any]) -> Floats:
+    values = torch.from_numpy(batch).float()
+    if values.ndim == 4:
+        small = torch.nn.functional.adaptive_avg_pool2d(values.permute(0, 3, 1, 2), 16)
+    else:
+        small = torch.nn.functional.adaptive_avg_pool1d(values, min(values.shape[1], 512))
+    return small.flatten(1).numpy()
+
+
+def _smote(
+    points: Floats, members: Sequence[Indices], targets: Floats, random: np.random.Generator
+) -> Samples:
+    """imbalanced-learn's SMOTE returns the mixed rows, not the pairs that loading needs."""
+    from sklearn.neighbors import NearestNeighbors
+
+    first: list[Indices] = [np.arange(len(points))]
+    second = first.copy()
+    for each in members:
+        missing = max(map(len, members)) - len(each)
+        k = min(_SMOTE_NEIGHBOURS, len(each) - 1)
+        if missing and k:
+            search = NearestNeighbors(n_neighbors=k).fit(points[each])
+            near = search.kneighbors(return_distance=False)
+            origin = random.integers(len(each), size=missing)
+            first.append(each[origin])
+            second.append(each[near[origin, random.integers(k, size=missing)]])
+    starts, ends = np.concatenate(first), np.concatenate(second)
+    share = random.random(len(starts), np.float32) * (starts != ends)
+    return Samples(starts, ends, share, targets[starts])
+
+
+def _edit(samples: Samples, points: Floats) -> Samples:
+    """Drop the samples whose nearest neighbours do not all share their class."""
+    from imblearn.under_sampling import EditedNearestNeighbours
+
+    editor = EditedNearestNeighbours(sampling_strategy="all", n_neighbors=_ENN_NEIGHBOURS)
+    editor.fit_resample(samples.load(points), samples.labels)
+    kept = samples[np.sort(editor.sample_indices_)]
+    if len(set(kept.labels)) < len(set(samples.labels)):
+        raise EcgfuseError(
+            "training.resample: smote-enn removed every row of a class, as the classes overlap "
+            "too much. Use undersample or training.class_weights."
+        )
+    return kept

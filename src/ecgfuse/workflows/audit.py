@@ -1,0 +1,223 @@
+"""Run one study split by segment and by patient, to measure what sharing patients adds."""
+
+import filecmp
+from collections.abc import Collection
+from contextlib import redirect_stderr
+from dataclasses import dataclass, field, replace
+from io import StringIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from ecgfuse.errors import EcgfuseError, say
+from ecgfuse.evaluation.bootstrap import COMPARED, differences, intervals
+from ecgfuse.evaluation.metrics import Outcomes, rounded, score
+from ecgfuse.evaluation.predictions import pool, predictions_table
+from ecgfuse.evaluation.scoring import EvaluateOptions
+from ecgfuse.evaluation.splits import leaked_patients, read_split
+from ecgfuse.evaluation.summary import database_warnings
+from ecgfuse.pipeline import (
+    denoise,
+    download,
+    encoders,
+    features,
+    fingerprint,
+    ingest,
+    render,
+    segment,
+    split,
+    train,
+)
+from ecgfuse.store import read_attributes, read_table
+from ecgfuse.study.features import held_out
+from ecgfuse.study.paths import Study
+
+_NO_GAP = (
+    "Every patient has one segment, so a split by segment is a split by patient and there can be "
+    "no gap. A gap needs several windows, beats, leads or recordings of a patient."
+)
+
+
+@dataclass(frozen=True)
+class _Side(Study):
+    """A study in a temporary folder that reads some outputs, by their stage's name, elsewhere."""
+
+    borrowed: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def segments(self) -> Path:
+        return self.borrowed.get("segment", super().segments)
+
+    @property
+    def encoders(self) -> Path:
+        return self.borrowed.get("encoders", super().encoders)
+
+    def view(self, name: str) -> Path:
+        return self.borrowed.get(f"render@{name}", super().view(name))
+
+    def features(self, name: str) -> Path:
+        return self.borrowed.get(f"features@{name}", super().features(name))
+
+
+def audit(study: Study, unchanged: Collection[str]) -> dict[str, Any]:
+    """The scores per segment on each side, and the `gap`: by segment minus by patient.
+
+    `unchanged` names the stages whose own inputs, parameters and outputs are as they were when
+    they last ran. Nothing in `study` is written.
+    """
+    if study.params.fusion.leads == "joint":
+        raise EcgfuseError(
+            "params.yaml: fusion.leads is joint, which needs a recording's leads on one side, so "
+            "this study cannot be split by segment. Set it to shared for the audit."
+        )
+    with TemporaryDirectory(prefix="ecgfuse-audit-") as folder:
+        work = Study(study.params, Path(folder), study.home)
+        current = _with_current_code(study, work, unchanged)
+        borrowed = _share_segments(study, work, current)
+        sides = {by: _split_by(by, work, borrowed) for by in ("segment", "patient")}
+        _share_views(study, work, current, sides["patient"])
+        segments = read_table(borrowed["segment"], "segments")
+        attributes = read_attributes(borrowed["segment"])
+        groups = read_split(sides["patient"].split).groups
+        segments["group"], no_gap = groups, groups.max() + 1 == len(segments)
+        tables = {"patient": _predictions(study, sides["patient"], current, segments)}
+        if no_gap:
+            tables["segment"] = tables["patient"]
+        else:
+            tables["segment"] = _predictions(study, sides["segment"], current, segments)
+        leaked = {by: leaked_patients(read_split(side.split)) for by, side in sides.items()}
+    classes, seed = attributes["classes"], study.params.seed
+    scores = {
+        by: _scores(tables[by], classes, seed) | {"leaked_patients": leaked[by]} for by in sides
+    }
+    return {
+        **scores,
+        "gap": _gap(scores, tables, classes, seed),
+        "simulated": bool(attributes["simulated"]),
+        "warnings": [_NO_GAP] * int(no_gap) + database_warnings(segments),
+    }
+
+
+def _with_current_code(study: Study, work: Study, unchanged: Collection[str]) -> set[str]:
+    """The stages among `unchanged` whose code and outside files have not changed either."""
+    if not unchanged:
+        return set()
+    fingerprint.run(work)
+    files = {name: f"fingerprints/{name.partition('@')[0]}.json" for name in unchanged}
+    return {name for name, file in files.items() if _same(study.data / file, work.data / file)}
+
+
+def _share_segments(study: Study, work: Study, current: set[str]) -> dict[str, Path]:
+    if {"download", "ingest", "denoise", "segment"} <= current:
+        say("audit: reusing the study's segments")
+        return {"segment": study.segments}
+    # All else was made from segments that are out of date.
+    current.clear()
+    for stage in (download, ingest, denoise, segment):
+        stage.run(work)
+    return {"segment": work.segments}
+
+
+def _split_by(by: str, work: Study, borrowed: dict[str, Path]) -> _Side:
+    params = work.params
+    changes = {
+        "split": params.split.model_copy(update={"by": by}),
+        "evaluate": EvaluateOptions(unit="segment"),
+    }
+    side = _Side(params.model_copy(update=changes), work.folder / by, work.home, borrowed)
+    # The stage's warning of a leak would only advise against what the audit is for.
+    with redirect_stderr(StringIO()):
+        split.run(side)
+    return side
+
+
+def _share_views(study: Study, work: Study, current: set[str], side: _Side) -> None:
+    """Put each view, and with frozen encoders its features, in the `borrowed` of both sides."""
+    params, borrowed = study.params, side.borrowed
+    maker = replace(side, folder=work.folder)
+    if params.frozen:
+        encoders.run(maker)
+        borrowed["encoders"] = maker.encoders
+    for view in params.views:
+        rendered, encoded = f"render@{view}", f"features@{view}"
+        if rendered in current:
+            say(f"audit: reusing the study's view {view}")
+        else:
+            render.run(maker, view)
+        borrowed[rendered] = (study if rendered in current else maker).view(view)
+        if not params.frozen:
+            continue
+        # The encoders stage goes out of date with any change of split, though frozen weights do
+        # not, so those are compared instead.
+        weights = (maker.encoders / view).iterdir()
+        if {rendered, encoded} <= current and all(
+            _same(file, study.encoders / view / file.name) for file in weights
+        ):
+            say(f"audit: reusing the study's features of {view}")
+            borrowed[encoded] = study.features(view)
+        else:
+            features.run(maker, view)
+            borrowed[encoded] = maker.features(view)
+
+
+def _predictions(
+    study: Study, side: _Side, current: set[str], segments: pd.DataFrame
+) -> pd.DataFrame:
+    say(f"audit: fitting the split by {side.params.split.by}")
+    if not side.params.frozen:
+        side = _with_trained_encoders(study, side, current)
+    train.run(side)
+    classes, tables = read_attributes(side.segments)["classes"], []
+    for fold, rows, probabilities, calibration in held_out(side):
+        units, pooled = pool(segments, rows, probabilities, "segment")
+        tables.append(predictions_table(units, calibration.apply(pooled), classes, fold))
+    return pd.concat(tables).sort_values("segment", ignore_index=True)
+
+
+def _with_trained_encoders(study: Study, side: _Side, current: set[str]) -> _Side:
+    views = side.params.views
+    made = {"encoders": study.encoders} | {f"features@{v}": study.features(v) for v in views}
+    if {*made, *(f"render@{v}" for v in views)} <= current and _same(study.split, side.split):
+        say("audit: reusing the study's trained encoders, which have this split")
+        return replace(side, borrowed=side.borrowed | made)
+    # Training keeps checkpoints under `home` and deletes them when done, which must not befall
+    # those of an interrupted run of the study. With another home, weights need their full paths.
+    located = {
+        name: encoder.model_copy(update={"weights": str(study.locate(file))})
+        if (file := encoder.weights_file)
+        else encoder
+        for name, encoder in side.params.encoders.items()
+    }
+    params = side.params.model_copy(update={"encoders": located})
+    side = replace(side, params=params, home=side.folder)
+    encoders.run(side)
+    for view in views:
+        features.run(side, view)
+    return side
+
+
+def _scores(predictions: pd.DataFrame, classes: list[str], seed: int) -> dict[str, Any]:
+    scores, bounds = score(predictions, classes), intervals(predictions, classes, seed)
+    return {
+        **{key: scores[key] for key in (*COMPARED, "patients", "units", "per_class")},
+        "interval": {key: bounds[key] for key in COMPARED},
+    }
+
+
+def _gap(
+    scores: dict[str, Any], tables: dict[str, pd.DataFrame], classes: list[str], seed: int
+) -> dict[str, Any]:
+    """A paired `interval` needs both sides to test the same segments, as with k folds."""
+    gap: dict[str, Any] = rounded(
+        {k: scores["segment"][k] - scores["patient"][k] for k in COMPARED}
+    )
+    if tables["segment"]["segment"].equals(tables["patient"]["segment"]):
+        leaky, honest = (Outcomes.of(tables[by], classes) for by in ("segment", "patient"))
+        gap["interval"] = differences(leaky, [honest], seed)[0]
+    return gap
+
+
+def _same(first: Path, second: Path) -> bool:
+    return first.is_file() and second.is_file() and filecmp.cmp(first, second, shallow=False)

@@ -1,0 +1,158 @@
+"""Score a saved model on another database, outside any study."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgfuse.arrays import Floats, Indices
+from ecgfuse.datasets import DATABASES, DatasetOptions
+from ecgfuse.datasets.labels import spelling_key
+from ecgfuse.evaluation.bootstrap import COMPARED
+from ecgfuse.evaluation.metrics import rounded, score
+from ecgfuse.evaluation.predictions import pool, predictions_table
+from ecgfuse.evaluation.scoring import Unit
+from ecgfuse.evaluation.splitting import group_patients
+from ecgfuse.evaluation.summary import HEADLINE, database_warnings, summarize
+from ecgfuse.inference.leads import LeadGroups
+from ecgfuse.inference.predictor import Predictor
+from ecgfuse.inference.saved import ModelCard
+from ecgfuse.parallel import map_shards
+from ecgfuse.store import open_array, read_table, take_rows
+from ecgfuse.workflows.external_data import Prepared, prepare
+
+_TASK_SEGMENTS = 256
+
+# Databases that share a folder hold the same people, and so do these two publishers' copies.
+_SAME_PEOPLE = {"chapman-figshare": "chapman"}
+
+
+def score_on(
+    predictor: Predictor, options: DatasetOptions, fold: int | None = None
+) -> dict[str, Any]:
+    """The keys of a study's `metrics/test.json`, then what was scored and what was left out."""
+    card, folds = predictor.card, predictor.fold_numbers(fold)
+    with TemporaryDirectory(prefix="ecgfuse-evaluate-") as folder:
+        data = prepare(card, options, Path(folder))
+        table = read_table(data.segments, "segments")
+        lead = pd.Index(options.leads).get_indexer(table["lead"])
+        probabilities = _probabilities(predictor, folds, data.segments, table, lead)
+    spelling = {spelling_key(name): name for name in card.classes}
+    table["label"] = [spelling[spelling_key(label)] for label in table["label"]]
+    table["group"] = group_patients(table)
+    unit: Unit = "segment" if options.labels_beats else card.unit
+    doubt = _why_patients_may_be_known(card, options.name)
+    scores, confusion = _scores(predictor, folds, table, probabilities, unit)
+    return {
+        **scores,
+        # A model keeps no list of its patients, so an overlap cannot be counted.
+        "leaked_patients": None if doubt else 0,
+        "simulated": options.name == "simulated",
+        "dataset": options.name,
+        "task": options.task_name,
+        "unit": unit,
+        "confusion": confusion,
+        "other_classes": data.other_classes,
+        "excluded": data.excluded,
+        "warnings": [*filter(None, [doubt]), *_cautions(card, options, data, table)],
+    }
+
+
+def _probabilities(
+    predictor: Predictor, folds: Sequence[int], segments: Path, table: pd.DataFrame, lead: Indices
+) -> Floats:
+    """Uncalibrated, `(folds, segments, classes)`. A task has all the leads of its windows."""
+    window = table.groupby(["recording", "start_s"], sort=False).ngroup().to_numpy()
+    groups = predictor.group(lead, window)
+    batches = groups.batches(_TASK_SEGMENTS)
+    tasks = [(rows, groups[rows]) for rows in batches]
+    work = partial(_classify, predictor.folder, folds, segments)
+    result = np.empty((len(folds), len(table), len(predictor.card.classes)))
+    for found, rows in zip(map_shards(work, tasks, "Classifying"), batches, strict=True):
+        result[:, rows] = found
+    _predictor.cache_clear()
+    return result
+
+
+def _classify(
+    model: Path, folds: Sequence[int], segments: Path, task: tuple[Indices, LeadGroups]
+) -> Floats:
+    rows, groups = task
+    signals = take_rows(open_array(segments, "signals"), rows)
+    return _predictor(model, segments).probabilities(signals, groups, folds)
+
+
+@lru_cache(maxsize=1)
+def _predictor(model: Path, run: Path) -> Predictor:
+    """`run` is in the key because a cluster's worker outlives a run, and the model may change."""
+    return Predictor(model, threads=1)
+
+
+def _scores(
+    predictor: Predictor,
+    folds: Sequence[int],
+    table: pd.DataFrame,
+    probabilities: Floats,
+    unit: Unit,
+) -> tuple[dict[str, Any], list[list[int]]]:
+    """Of the folds' mean, as `predict` takes it. `fold_std` is over their models taken singly."""
+    classes = predictor.card.classes
+    by_fold = [pool(table, np.arange(len(table)), each, unit) for each in probabilities]
+    units, pooled = by_fold[0][0], np.array([each for _, each in by_fold])
+    answers = predictor.answer(pooled, folds)
+    predictions = predictions_table(units, answers.probabilities, classes, 0)
+    predictions["uncertain"] = answers.uncertain
+    # The commonest class of these data is the best that any constant answer could do.
+    shares = [(units["label"] == name).mean() for name in classes]
+    majority = predictions_table(units, np.tile(shares, (len(units), 1)), classes, 0)
+    summary = summarize(predictions, classes, 0, {"majority": majority})
+    scores = dict.fromkeys(HEADLINE) | summary.metrics
+    if len(folds) > 1:
+        singly = [score(predictions_table(units, each, classes, 0), classes) for each in pooled]
+        scores["fold_std"] = rounded({k: np.std([s[k] for s in singly], ddof=1) for k in COMPARED})
+    return scores, summary.details["confusion"]
+
+
+def _why_patients_may_be_known(card: ModelCard, name: str) -> str | None:
+    """A warning, or None if the training database is known to share no patients with this one."""
+    consequence = "so it may have seen these patients and score higher than on new ones."
+    if "custom" in (card.dataset, name) or card.dataset not in DATABASES:
+        return (
+            f"Nothing tells whether the model's training data ({card.dataset}) holds any of these "
+            "patients. If it does, the scores are too high."
+        )
+    if card.dataset == name:
+        return f"The model was trained on {name}, {consequence}"
+    if _people(card.dataset) & _people(name):
+        return f"The model was trained on {card.dataset}, which overlaps {name}, {consequence}"
+    return None
+
+
+def _people(name: str) -> set[str]:
+    return {_SAME_PEOPLE.get(folder, folder) for folder in DATABASES[name].folders}
+
+
+def _cautions(
+    card: ModelCard, options: DatasetOptions, data: Prepared, table: pd.DataFrame
+) -> Iterator[str]:
+    if card.simulated:
+        yield "The model was trained on simulated data."
+    for used, own in zip(options.leads, card.leads, strict=True):
+        if used != own:
+            yield f"Lead {used} stands in for {own}, on which the model was trained."
+    if data.other_classes:
+        counts = ", ".join(f"{label} ({n:,})" for label, n in data.other_classes.items())
+        what = "Beats" if options.labels_beats else "Recordings"
+        yield f"{what} of classes that the model lacks are not scored: {counts}."
+    present = set(table["label"])
+    if absent := [name for name in card.classes if name not in present]:
+        yield (
+            f"The data has no {', '.join(absent)}. Balanced accuracy and macro AUC are over the "
+            "other classes; macro F1 counts an absent class as 0 if the model predicts it."
+        )
+    yield from data.warnings
+    yield from database_warnings(table)

@@ -1,0 +1,78 @@
+import numpy as np
+
+from ecgfuse.inference.classifier import ClassifierSettings
+from ecgfuse.inference.fusion import ALPHAS, fuse
+from ecgfuse.inference.heads.layers import Logistic
+from ecgfuse.inference.heads.neighbours import Knn
+from ecgfuse.inference.leads import Features, LeadGroups
+from ecgfuse.tasks import task_for
+from ecgfuse.training.fitting import Examples, choose, fit
+
+
+def examples(seed, n=200):
+    """View `good` separates two classes and view `noise` does not."""
+    random = np.random.default_rng(seed)
+    labels = np.arange(n) % 2
+    good, noise = random.normal(size=(2, n, 4)).astype(np.float32)
+    good += 1.5 * labels[:, None]
+    return Examples({"good": good, "noise": noise}, task_for("ab"), np.eye(2)[labels], np.arange(n))
+
+
+def test_fusion_by_hand():
+    a, b = np.array([[1.0, 2.0]]), np.array([[3.0, 6.0]])
+    np.testing.assert_allclose(fuse("blend", [a, b], 0.75), [[[1.5, 3.0]]])
+    np.testing.assert_allclose(fuse("concat", [a, b], 0.75), [[[1, 2, 3, 6]]])
+    np.testing.assert_allclose(fuse("vote", [a, b], 0.75), [a, b])
+
+
+def test_alpha_search_leans_on_the_informative_view():
+    assert choose("blend", ALPHAS, [Logistic()], examples(0), examples(1), 0).alpha >= 0.8
+
+
+def test_grid_search_avoids_the_setting_that_overfits():
+    head = Knn(grid={"k": [1, 25]})
+    assert choose("concat", [0.5], [head], examples(0), examples(1), 0).heads[0].k == 25
+
+
+def test_stacking_discounts_a_head_that_only_memorises():
+    heads, unseen = (Logistic(), Knn(k=1)), examples(1)
+
+    def accuracy(fusion):
+        classifier = fit(ClassifierSettings(fusion=fusion, alpha=0.5, heads=heads), examples(0), 0)
+        return (
+            classifier.probabilities(unseen.features).argmax(axis=1) == unseen.targets[:, 1]
+        ).mean()
+
+    assert accuracy("stack") > 0.85 > accuracy("vote")
+
+
+def test_a_class_absent_from_training_gets_probability_zero():
+    known = examples(0)
+    settings = ClassifierSettings(fusion="concat", alpha=0.5, heads=(Logistic(),))
+    classifier = fit(
+        settings,
+        Examples(
+            known.features, task_for("abc"), np.insert(known.targets, 1, 0, axis=1), known.patients
+        ),
+        0,
+    )
+    probabilities = classifier.probabilities(known.features)
+    assert not probabilities[:, 1].any()
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+
+
+def three_segments(mode):
+    """Both leads of window 7, and only the second lead of window 9."""
+    features = {"v": np.array([[1.0], [2.0], [3.0]], np.float32)}
+    return Features(features, LeadGroups(mode, 2, np.array([0, 1, 1]), np.array([7, 7, 9])))
+
+
+def test_joint_leads_lie_side_by_side():
+    (part,) = three_segments("joint").by_model()
+    np.testing.assert_array_equal(part.features["v"], [[1, 2], [np.nan, 3]])
+    assert part.owner.tolist() == [0, 0, 1]
+
+
+def test_separate_leads_each_have_a_model():
+    parts = {part.key: part.segments.tolist() for part in three_segments("separate").by_model()}
+    assert parts == {"lead0": [0], "lead1": [1, 2]}

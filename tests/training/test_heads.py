@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+import xgboost
+from sklearn.datasets import make_classification
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neural_network import MLPClassifier
+from sklearn.svm import SVC
+
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.inference.heads import HEADS
+from ecgfuse.inference.weights import load_arrays, save_arrays
+from ecgfuse.options import parse
+from ecgfuse.tasks.single_label import softmax
+
+FITTED = sorted(set(HEADS) - {"dense"})
+
+
+def problem(classes, features=12):
+    x, y = make_classification(
+        180, features, n_informative=6, n_classes=classes, n_clusters_per_class=1, class_sep=2.0,
+        random_state=0,
+    )  # fmt: skip
+    x = x.astype(np.float32)
+    return x[:120], y[:120], x[120:], y[120:]
+
+
+def ours(kind, x, y, unseen, **options):
+    head = HEADS[kind](**options)
+    return head.probabilities(head.fit(x, y, np.ones(len(y)), 0), unseen)
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+@pytest.mark.parametrize("kind", FITTED)
+def test_every_head_learns_and_saves_the_same_bytes(kind, classes, tmp_path):
+    x, y, unseen, truth = problem(classes)
+    head = HEADS[kind]()
+    for name in "ab":
+        save_arrays(tmp_path / name, {"head": head.fit(x, y, np.ones(len(y)), 0)})
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+    probabilities = head.probabilities(load_arrays(tmp_path / "a")["head"], unseen)
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+    assert (probabilities.argmax(axis=1) == truth).mean() > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize(
+    ("kind", "twin"),
+    [
+        ("logistic", LogisticRegression(C=0.1)),
+        ("forest", RandomForestClassifier(300, random_state=0)),
+        ("knn", KNeighborsClassifier(5)),
+        ("mlp", MLPClassifier((128,), alpha=0.01, max_iter=100, random_state=0)),
+    ],
+)
+def test_stored_arrays_predict_what_scikit_learn_does(kind, twin, classes):
+    x, y, unseen, _ = problem(classes)
+    # A forest draws its bootstrap samples differently once it is given weights.
+    weights = {"sample_weight": np.ones(len(y))} if kind == "forest" else {}
+    expected = twin.fit(x, y, **weights).predict_proba(unseen)
+    np.testing.assert_allclose(ours(kind, x, y, unseen), expected, atol=2e-3)
+
+
+def test_logistic_regression_in_the_span_of_the_rows_is_the_same_fit():
+    x, y, unseen, _ = problem(3, features=400)
+    expected = LogisticRegression(C=0.1, tol=1e-8, max_iter=2000).fit(x, y).predict_proba(unseen)
+    np.testing.assert_allclose(ours("logistic", x, y, unseen), expected, atol=5e-3)
+
+
+def test_svm_margins_are_scikit_learns():
+    x, y, unseen, _ = problem(3)
+    margins = OneVsRestClassifier(SVC(C=3)).fit(x, y).decision_function(unseen)
+    np.testing.assert_allclose(ours("svm", x, y, unseen), softmax(2 * margins), atol=2e-3)
+
+
+def test_xgboost_matches_its_own_classifier():
+    x, y, unseen, _ = problem(3)
+    twin = xgboost.XGBClassifier(n_estimators=100, max_depth=3, learning_rate=0.1, max_bin=64)
+    expected = twin.fit(x, y).predict_proba(unseen)
+    np.testing.assert_allclose(ours("xgboost", x, y, unseen), expected, atol=1e-4)
+
+
+def test_a_grid_lists_every_combination():
+    head = HEADS["xgboost"](learning_rate=0.05, grid={"trees": [1, 2], "depth": [3, 5]})
+    found = {(each.trees, each.depth, each.learning_rate) for each in head.candidates()}
+    assert found == {(1, 3, 0.05), (1, 5, 0.05), (2, 3, 0.05), (2, 5, 0.05)}
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [({"cc": [1]}, "unknown key 'cc'"), ({"c": [-1]}, "greater than 0"), ({"c": []}, "a list")],
+)
+def test_a_bad_grid_is_refused_when_read(grid, message):
+    with pytest.raises(EcgfuseError, match=message):
+        parse(HEADS["logistic"], {"grid": grid}, "params.yaml")
