@@ -7,7 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from ecgfuse.datasets import DatasetOptions, download
+from ecgfuse.datasets import DatasetOptions
+from ecgfuse.datasets.downloads import http
 from ecgfuse.options import parse
 from ecgfuse.pipeline import download as download_stage
 from ecgfuse.pipeline import ingest as ingest_stage
@@ -91,7 +92,7 @@ def publisher(data, monkeypatch):
         monkeypatch.setenv("ECGFUSE_MIRROR", f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.setenv("no_proxy", "*")
         monkeypatch.delenv("ECGFUSE_OFFLINE")
-        monkeypatch.setattr(download, "FIRST_WAIT_S", 0.001)
+        monkeypatch.setattr(http, "FIRST_WAIT_S", 0.001)
         yield server
         server.shutdown()
 

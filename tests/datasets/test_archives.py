@@ -4,9 +4,9 @@ import zipfile
 
 import pytest
 
-from ecgfuse.datasets import archives
-from ecgfuse.datasets.archives import unpack
-from ecgfuse.datasets.remote import inside
+from ecgfuse.datasets.downloads import archives
+from ecgfuse.datasets.downloads.archives import unpack
+from ecgfuse.datasets.downloads.remote import inside
 from ecgfuse.errors import EcgfuseError
 
 

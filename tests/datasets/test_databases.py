@@ -9,7 +9,7 @@ import stand_ins
 import wfdb
 
 from ecgfuse.datasets import DATABASES, DatasetOptions, fingerprint, nstdb, ptbdb
-from ecgfuse.datasets.cohort import gather
+from ecgfuse.datasets.selection import select_records
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import parse
 
@@ -57,7 +57,9 @@ def test_leads_are_stored_by_their_standard_names():
 
 def test_chapman_labels(samples, tmp_path):
     samples("chapman")
-    records, excluded = gather(DatasetOptions(name="chapman", limit=1000), tmp_path).labelled()
+    records, excluded = select_records(
+        DatasetOptions(name="chapman", limit=1000), tmp_path
+    ).labelled()
     assert counts(records) == {"SB": 460, "AFIB": 223, "SR": 174, "GSVT": 143}
     assert not excluded
 
@@ -96,7 +98,7 @@ def test_offline_the_first_records_present_are_used(samples, tmp_path, monkeypat
 def test_ptbxl_follows_its_rule_and_folds(samples, tmp_path):
     samples("ptbxl")
     options = DatasetOptions(name="ptbxl", task="normal-mi-lbbb", limit=1496)
-    records, excluded = gather(options, tmp_path).labelled()
+    records, excluded = select_records(options, tmp_path).labelled()
     assert counts(records) == {"normal": 770, "MI": 270, "LBBB": 34}
     assert len(excluded) == 422
     table = pd.DataFrame(map(vars, records))
@@ -185,6 +187,6 @@ def test_the_stand_ins_fill_every_class(samples, tmp_path, monkeypatch, ingest):
     for name in ("arr-chf-nsr", "cvd10", "chapman-figshare"):
         result = ingest(name=name)
         patients = result.traces.groupby("label")["patient"].nunique().to_dict()
-        classes = DatasetOptions(name=name).chosen_task.classes
+        classes = DatasetOptions(name=name).labelling.classes
         assert patients == dict.fromkeys(classes, stand_ins.PATIENTS)
     assert result.traces["content"][0] == ingest(name="chapman", limit=1).traces["content"][0]

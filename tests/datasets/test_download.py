@@ -12,10 +12,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from ecgfuse.datasets import disk
-from ecgfuse.datasets import download as downloader
-from ecgfuse.datasets.download import ATTEMPTS, download
-from ecgfuse.datasets.remote import Remote
+from ecgfuse.datasets.downloads import disk
+from ecgfuse.datasets.downloads import http as downloader
+from ecgfuse.datasets.downloads.http import ATTEMPTS, download
+from ecgfuse.datasets.downloads.remote import Remote
 from ecgfuse.errors import EcgfuseError
 
 BODY = random.Random(0).randbytes(200_000)

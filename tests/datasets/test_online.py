@@ -15,7 +15,8 @@ import stand_ins
 from scipy.io import savemat
 
 from ecgfuse.cli.datasets import datasets
-from ecgfuse.datasets import DatasetOptions, chapman_figshare, fingerprint, nstdb, remote, sph
+from ecgfuse.datasets import DatasetOptions, chapman_figshare, fingerprint, nstdb, sph
+from ecgfuse.datasets.downloads import remote
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import read
 from ecgfuse.formats.leads import TWELVE_LEADS

@@ -3,13 +3,13 @@ import pytest
 from scipy.signal import find_peaks
 
 from ecgfuse.datasets import DatasetOptions
-from ecgfuse.datasets.cohort import gather
 from ecgfuse.datasets.loading import load
+from ecgfuse.datasets.selection import select_records
 from ecgfuse.pipeline import ingest as stage
 
 
 def test_the_default_cohort_is_balanced_and_has_second_visits(tmp_path):
-    records, _ = gather(DatasetOptions(name="simulated"), tmp_path).labelled()
+    records, _ = select_records(DatasetOptions(name="simulated"), tmp_path).labelled()
     assert len(records) == 400
     assert len({(r.patient, r.label, r.sex, r.age) for r in records}) == 350
     assert len({r.patient for r in records}) == 350
@@ -28,8 +28,8 @@ def test_a_record_depends_on_the_seed_and_not_on_the_limit(ingest):
 @pytest.mark.slow
 def test_rates_differ_between_classes_but_overlap(tmp_path):
     options = DatasetOptions(name="simulated", limit=200)
-    intervals = {name: [] for name in options.chosen_task.classes}
-    for record in gather(options, tmp_path).labelled()[0]:
+    intervals = {name: [] for name in options.labelling.classes}
+    for record in select_records(options, tmp_path).labelled()[0]:
         lead = np.convolve(load(record, options).signals[0], np.ones(5))
         slope = lead[:-12] - lead[12:]
         peaks, _ = find_peaks(slope, height=0.55 * slope.max(), distance=120)

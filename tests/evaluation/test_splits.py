@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.evaluation.assign_roles import group_patients, make_split
 from ecgfuse.evaluation.splits import ROLES, Split, SplitOptions, leaked_patients, read_split
-from ecgfuse.evaluation.splitting import group_patients, make_split
 
 
 def split_of(segments, seed=0, **options):

@@ -44,7 +44,7 @@ def _facts(database: "Database") -> Iterator[tuple[str, str]]:
 
 
 def _on_disk(database: "Database") -> str:
-    from ecgfuse.datasets.cohort import count_present, sizes
+    from ecgfuse.datasets.selection import count_present, sizes
 
     try:
         records = count_present(database)

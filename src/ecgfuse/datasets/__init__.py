@@ -1,7 +1,7 @@
 """Data sets: the public databases, a simulated cohort and the user's own files."""
 
 from ecgfuse.datasets.catalog import DATABASES
-from ecgfuse.datasets.cohort import fingerprint
 from ecgfuse.datasets.options import DatasetOptions
+from ecgfuse.datasets.selection import STUDY_SETTINGS, fingerprint, select_records
 
-__all__ = ["DATABASES", "DatasetOptions", "fingerprint"]
+__all__ = ["DATABASES", "STUDY_SETTINGS", "DatasetOptions", "fingerprint", "select_records"]

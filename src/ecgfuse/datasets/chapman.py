@@ -6,9 +6,9 @@ from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.downloads.physionet import Project, fields
 from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm, sex_of
-from ecgfuse.datasets.physionet import Project, fields
 from ecgfuse.formats import open_recording
 
 CITATION = (
@@ -73,7 +73,7 @@ CHAPMAN = Database(
     name="chapman",
     title="Chapman University and Shaoxing People's Hospital: 12 leads, 10 s, 500 Hz",
     items=_chapman,
-    tasks={"rhythm4": Task(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS)},
     folders=("chapman",),
     full_set=10_247,
     size="1.2 GB",
@@ -84,7 +84,7 @@ NINGBO = Database(
     name="ningbo",
     title="Ningbo First Hospital: 12 leads, 10 s, 500 Hz",
     items=_ningbo,
-    tasks={"rhythm4": Task(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS)},
     folders=("ningbo",),
     full_set=34_905,
     size="4.2 GB",

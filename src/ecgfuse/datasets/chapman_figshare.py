@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ecgfuse.datasets.chapman import CITATION
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.downloads.provide import obtain
+from ecgfuse.datasets.downloads.remote import Member, figshare
 from ecgfuse.datasets.indexes import read_rows
 from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm, sex_of
-from ecgfuse.datasets.remote import Member, figshare, obtain
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source
 from ecgfuse.formats.leads import TWELVE_LEADS
@@ -74,7 +75,7 @@ RAW = Database(
     items=partial(
         _items, "chapman-figshare", "ECGData", 15651326, "2bf32d649e30c5648ba4a5938a1398f8"
     ),
-    tasks={"rhythm4": Task(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS)},
     folders=(_FOLDER,),
     full_set=10_646,
     size="755 MB as one archive",

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from ecgfuse.datasets import chapman, holter, incartdb, mitdb, ptbdb, ptbxl
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task, in_turn
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, in_turn
 from ecgfuse.errors import EcgfuseError
 
 _ARR_CHF_NSR_S = 65_536 / 128
@@ -70,7 +70,7 @@ ARR_CHF_NSR = Database(
     title="The first 512 s of both channels of mitdb, chfdb and nsrdb",
     items=_arr_chf_nsr,
     tasks={
-        "diagnosis": Task(
+        "diagnosis": Labelling(
             ("ARR", "CHF", "NSR"),
             caveat="Each class comes from a database of its own, so a model can score by "
             "recognising the recorder and not the disease.",
@@ -88,7 +88,7 @@ CVD10 = Database(
     title="Ten diagnoses from lead II of ptbdb and incartdb, and ECG1 of chfdb",
     items=_cvd10,
     tasks={
-        "diagnosis": Task(
+        "diagnosis": Labelling(
             _CVD10_CLASSES,
             caveat="CHF and CAD each come from a database of their own, so a model can score by "
             "recognising the recorder and not the disease. For CHF, ECG1 stands in for lead II.",

@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from unicodedata import normalize
 
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task, in_turn
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, in_turn
 from ecgfuse.datasets.label_table import Row, read_label_table
 from ecgfuse.datasets.labels import age_of, sex_of, spelling_key
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats import Source, files_of, find_recordings, open_recording
 
 # What R, pandas, spreadsheets and people write for an empty cell.
@@ -27,10 +27,8 @@ def _items(request: Request) -> Iterator[Item]:
     path = request.path
     assert path is not None
     if not path.exists():
-        raise EcgfuseError(
-            f"dataset.path is {path}, which does not exist. Give a label table, or a folder with "
-            "a folder per class. A relative path starts at the study's folder."
-        )
+        advice = "Set {setting} to a label table, or to a folder with a folder per class."
+        raise EcgfuseError(f"{path} does not exist.", remedy=Remedy("path", advice))
     root = root_of(path)
     if path.is_dir():
         rows, tables = _folder_rows(path), []
@@ -68,8 +66,9 @@ def _folder_rows(folder: Path) -> list[Row]:
         by_class[label].append(Row(name.as_posix(), label))
     if not any(by_class):
         raise EcgfuseError(
-            f"{folder} has no folders with recordings. Put each class's files in a folder named "
-            "after it, or set dataset.path to a table with the columns `file` and `label`."
+            f"{folder} has no folders with recordings. Put each class's files in a folder "
+            "named after it.",
+            remedy=Remedy("path", "Or set {setting} to a table of `file` and `label`."),
         )
     return list(in_turn(*by_class.values()))
 
@@ -167,16 +166,17 @@ def _open(path: Path, row_hz: float | None, default_hz: float | None) -> Source:
     try:
         return open_recording(path, default_hz if row_hz is None else row_hz)
     except EcgfuseError as error:
-        if "Leave out --rate" in str(error) and row_hz is None:
+        if error.remedy is None or error.remedy.setting != "rate":
+            raise
+        if error.remedy.unset and row_hz is None:
             return open_recording(path)
-        # The readers' remedy is an option of `ecgfuse predict`.
-        remedy = "Give the true rate in the table's `rate` column or as dataset.rate."
-        raise EcgfuseError(re.sub(r"(?<=\. )[^.]*--rate.*", remedy, str(error))) from None
+        advice = "Give the true rate in the table's `rate` column or with {setting}."
+        raise EcgfuseError(error.cause, remedy=Remedy("rate", advice)) from None
 
 
 CUSTOM = Database(
     name="custom",
     title="Your own files: dataset.path is a label table, or a folder with a folder per class",
     items=_items,
-    tasks={"labels": Task()},
+    tasks={"labels": Labelling()},
 )

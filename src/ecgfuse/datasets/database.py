@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from ecgfuse.datasets.remote import Member, Remote
+from ecgfuse.datasets.downloads.remote import Member, Remote
 from ecgfuse.formats.leads import TWELVE_LEADS
 
 if TYPE_CHECKING:
@@ -70,8 +70,11 @@ class Item:
 
 
 @dataclass(frozen=True)
-class Task:
-    """`classes` is empty where only the records can tell. `caveat` goes into the report."""
+class Labelling:
+    """One way to label a database's records, which `dataset.task` names.
+
+    `classes` is empty where only the records can tell. `caveat` goes into the report.
+    """
 
     classes: tuple[str, ...] = ()
     labels_beats: bool = False
@@ -89,7 +92,7 @@ class Database:
     name: str
     title: str
     items: Callable[[Request], Iterable[Item]]
-    tasks: Mapping[str, Task]
+    tasks: Mapping[str, Labelling]
     folders: tuple[str, ...] = ()
     full_set: int | None = None
     size: str = ""

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgfuse.datasets import physionet
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.downloads import physionet
+from ecgfuse.datasets.downloads.remote import Remote
 from ecgfuse.datasets.labels import age_of, sex_of
-from ecgfuse.datasets.remote import Remote
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source, open_recording
 from ecgfuse.recording import Recording
@@ -79,7 +79,7 @@ CHFDB = Database(
     name="chfdb",
     title="BIDMC Congestive Heart Failure Database: 2 leads, 20 hours, 250 Hz",
     items=partial(_items, "chfdb", "CHF", 250),
-    tasks={"diagnosis": Task(("CHF",))},
+    tasks={"diagnosis": Labelling(("CHF",))},
     folders=("chfdb",),
     full_set=15,
     size="0.8 GB, or only dataset.max_seconds of each",
@@ -92,7 +92,7 @@ NSRDB = Database(
     name="nsrdb",
     title="MIT-BIH Normal Sinus Rhythm Database: 2 leads, 20 hours or more, 128 Hz",
     items=partial(_items, "nsrdb", "NSR", 128),
-    tasks={"diagnosis": Task(("NSR",))},
+    tasks={"diagnosis": Labelling(("NSR",))},
     folders=("nsrdb",),
     full_set=18,
     size="0.6 GB, or only dataset.max_seconds of each",

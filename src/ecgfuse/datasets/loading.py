@@ -64,8 +64,8 @@ def _channel(record: Record, source: Source, lead: str) -> str:
 def _beats(record: Record, options: DatasetOptions, end_s: float) -> list[tuple[float, str]]:
     if record.beats is None:
         return []
-    keys = set(map(spelling_key, options.classes or options.chosen_task.classes))
-    kept = {name for name in options.chosen_task.classes if spelling_key(name) in keys}
+    keys = set(map(spelling_key, options.classes or options.labelling.classes))
+    kept = {name for name in options.labelling.classes if spelling_key(name) in keys}
     beats = [(at_s, label) for at_s, label in record.beats() if at_s < end_s and label in kept]
     if not beats:
         raise EcgfuseError("it has no labelled beats of the chosen classes")

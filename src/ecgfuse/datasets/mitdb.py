@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.downloads.physionet import Project, comments
 from ecgfuse.datasets.labels import AAMI, aami_beats, age_of, sex_of
-from ecgfuse.datasets.physionet import Project, comments
 from ecgfuse.formats import open_recording
 
 _SAME_PERSON = {"202": "201"}
@@ -44,7 +44,7 @@ MITDB = Database(
     name="mitdb",
     title="MIT-BIH Arrhythmia Database: 2 leads, 30 minutes, 360 Hz, labelled beats",
     items=items,
-    tasks={"aami": Task(tuple(AAMI), labels_beats=True)},
+    tasks={"aami": Labelling(tuple(AAMI), labels_beats=True)},
     folders=("mitdb",),
     full_set=48,
     size="94 MB",

@@ -4,8 +4,8 @@ import numpy as np
 
 from ecgfuse import environment
 from ecgfuse.arrays import Floats
-from ecgfuse.datasets.physionet import Project
-from ecgfuse.datasets.remote import provide
+from ecgfuse.datasets.downloads.physionet import Project
+from ecgfuse.datasets.downloads.provide import provide
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 

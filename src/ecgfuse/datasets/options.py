@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from ecgfuse.datasets.catalog import DATABASES
-from ecgfuse.datasets.database import Database, Task
+from ecgfuse.datasets.database import Database, Labelling
 from ecgfuse.datasets.labels import check_classes
 from ecgfuse.formats.leads import standard_name
 from ecgfuse.options import Options, not_one_of
@@ -50,12 +50,12 @@ class DatasetOptions(Options):
         return self.task if self.task and self.task in tasks else next(iter(tasks))
 
     @property
-    def chosen_task(self) -> Task:
+    def labelling(self) -> Labelling:
         return self.database.tasks[self.task_name]
 
     @property
     def labels_beats(self) -> bool:
-        return self.chosen_task.labels_beats
+        return self.labelling.labels_beats
 
     @model_validator(mode="before")
     @classmethod
@@ -106,8 +106,8 @@ class DatasetOptions(Options):
         for lead in self.leads:
             if lead not in offered:
                 raise ValueError(not_one_of(f"{self.name} lead", lead, [*offered, "all"]))
-        if self.chosen_task.classes and (
-            problem := check_classes(self.classes or (), self.chosen_task.classes)
+        if self.labelling.classes and (
+            problem := check_classes(self.classes or (), self.labelling.classes)
         ):
             raise ValueError(problem)
         return self

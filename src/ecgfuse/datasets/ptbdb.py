@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.downloads.physionet import Project, fields
 from ecgfuse.datasets.labels import age_of, sex_of
-from ecgfuse.datasets.physionet import Project, fields
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 from ecgfuse.formats.leads import TWELVE_LEADS
@@ -71,7 +71,7 @@ PTBDB = Database(
     name="ptbdb",
     title="PTB Diagnostic ECG Database: 12 leads and Frank's 3, up to 2 minutes, 1,000 Hz",
     items=items,
-    tasks={"diagnosis": Task(CLASSES)},
+    tasks={"diagnosis": Labelling(CLASSES)},
     folders=("ptbdb",),
     full_set=549,
     size="1.5 GB",

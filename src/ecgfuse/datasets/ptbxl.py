@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.downloads.physionet import Project
+from ecgfuse.datasets.downloads.provide import obtain
 from ecgfuse.datasets.indexes import read_rows
 from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm
-from ecgfuse.datasets.physionet import Project
-from ecgfuse.datasets.remote import obtain
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
@@ -83,12 +83,12 @@ PTBXL = Database(
     title="PTB-XL: 12 leads, 10 s, 100 Hz, with official folds",
     items=partial(_items, "ptbxl", "filename_lr", 1000),
     tasks={
-        "rhythm4": Task(
+        "rhythm4": Labelling(
             RHYTHMS,
             caveat="PTB-XL labels some records under 60 beats a minute SR, which Chapman would "
             "label SB. The publisher's labels are kept.",
         ),
-        "normal-mi-lbbb": Task(("LBBB", "MI", "normal")),
+        "normal-mi-lbbb": Labelling(("LBBB", "MI", "normal")),
     },
     folders=("ptbxl",),
     full_set=21_799,

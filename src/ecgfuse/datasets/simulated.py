@@ -12,7 +12,7 @@ from itertools import count
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.labels import RHYTHMS
 from ecgfuse.formats import Source
 from ecgfuse.recording import Recording
@@ -168,6 +168,6 @@ SIMULATED = Database(
     name="simulated",
     title="A seeded, simulated cohort: 12 leads, 10 s, 500 Hz; 400 recordings or dataset.limit",
     items=_items,
-    tasks={"rhythm4": Task(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS)},
     default_limit=400,
 )

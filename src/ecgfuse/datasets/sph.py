@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgfuse.datasets.database import Database, Item, Record, Request, Task
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.downloads.provide import obtain
+from ecgfuse.datasets.downloads.remote import Member, figshare
 from ecgfuse.datasets.indexes import read_rows
 from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm, sex_of
-from ecgfuse.datasets.remote import Member, figshare, obtain
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source
 from ecgfuse.formats.leads import TWELVE_LEADS
@@ -70,7 +71,7 @@ SPH = Database(
     name="sph",
     title="Shandong Provincial Hospital (not Shaoxing): 12 leads, 10 s or more, 500 Hz",
     items=_items,
-    tasks={"rhythm4": Task(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS)},
     folders=("sph",),
     full_set=25_770,
     size="2.3 GB as one archive",

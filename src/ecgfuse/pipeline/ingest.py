@@ -1,7 +1,7 @@
 """Read and label the records, and store the leads that the study uses."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,11 +10,17 @@ import pandas as pd
 
 from ecgfuse.arrays import Floats
 from ecgfuse.datasets import DatasetOptions
-from ecgfuse.datasets.cohort import NOT_CHOSEN, gather, reason_of, without_root
 from ecgfuse.datasets.database import Record
 from ecgfuse.datasets.labels import spelling_key
 from ecgfuse.datasets.loading import load
-from ecgfuse.errors import EcgfuseError, say, warn
+from ecgfuse.datasets.selection import (
+    NOT_CHOSEN,
+    Selection,
+    reason_of,
+    select_records,
+    without_root,
+)
+from ecgfuse.errors import EcgfuseError, Remedy, say, warn
 from ecgfuse.parallel import map_shards
 from ecgfuse.store import create_store, open_store, write_table
 from ecgfuse.study.paths import Study
@@ -39,17 +45,25 @@ class _Block:
 
 
 def run(study: Study) -> None:
-    options = study.params.dataset
-    cohort = gather(options, study.home, study.params.seed)
-    records, excluded = cohort.labelled()
+    selection = select_records(study.params.dataset, study.home, study.params.seed)
+    summary, warnings = ingest(selection, study.recordings)
+    for text in warnings:
+        warn(text)
+    say(f"ingest: {summary}")
+
+
+def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
+    """Write the store `target`. Return a summary and the warnings, which it holds too."""
+    options, names = selection.options, selection.names
+    records, excluded = selection.labelled()
     tasks = list(enumerate(_blocks(records, len(options.leads))))
-    with create_store(study.recordings) as store:
-        work = partial(_ingest, store, options, cohort.root)
+    with create_store(target) as store:
+        work = partial(_ingest, store, options, selection.root, names)
         blocks = list(map_shards(work, tasks, "ingest"))
         excluded += [pair for block in blocks for pair in block.excluded]
         filled = [block.traces for block in blocks if len(block.traces)]
         if not filled:
-            raise EcgfuseError(_nothing_usable(options, excluded))
+            raise _nothing_usable(options, excluded)
         traces = pd.concat(filled, ignore_index=True)
         beats = pd.DataFrame(
             [beat for block in blocks for beat in block.beats],
@@ -60,7 +74,7 @@ def run(study: Study) -> None:
             *_about_the_set(options, classes),
             *dict.fromkeys(text for record in records for text in record.warnings),
             *_by_text([pair for block in blocks for pair in block.warnings]),
-            *_about_exclusions(options, excluded),
+            *_about_exclusions(selection, excluded),
         ]
         write_table(store, "traces", traces)
         write_table(store, "beats", beats)
@@ -71,17 +85,14 @@ def run(study: Study) -> None:
             classes=classes,
             leads=list(options.leads),
             simulated=options.name == "simulated",
-            found=len(cohort.items),
+            found=len(selection.items),
             full_set=options.database.full_set,
             warnings=warnings,
         )
-    for text in warnings:
-        warn(text)
-    say(
-        f"ingest: {traces['recording'].nunique():,} recordings of "
-        f"{traces['patient'].nunique():,} patients in {len(classes)} classes, "
-        f"{len(excluded):,} excluded"
-    )
+    return (
+        f"{traces['recording'].nunique():,} recordings of {traces['patient'].nunique():,} "
+        f"patients in {len(classes)} classes, {len(excluded):,} excluded"
+    ), warnings
 
 
 def _blocks(records: Sequence[Record], leads: int) -> Iterator[list[Record]]:
@@ -99,7 +110,11 @@ def _blocks(records: Sequence[Record], leads: int) -> Iterator[list[Record]]:
 
 
 def _ingest(
-    store: Path, options: DatasetOptions, root: Path, task: tuple[int, list[Record]]
+    store: Path,
+    options: DatasetOptions,
+    root: Path,
+    names: Mapping[str, str],
+    task: tuple[int, list[Record]],
 ) -> _Block:
     number, records = task
     block = _Block()
@@ -109,7 +124,7 @@ def _ingest(
         try:
             loaded = load(record, options)
         except (EcgfuseError, OSError) as error:
-            block.excluded.append((record.name, reason_of(error, root)))
+            block.excluded.append((record.name, reason_of(error, root, names)))
             continue
         before = (record.name, record.patient, record.label, record.database)
         after = (record.sex, record.age, record.official, loaded.content, float(loaded.rate_hz))
@@ -123,7 +138,7 @@ def _ingest(
 
 
 def _about_the_set(options: DatasetOptions, present: list[str]) -> Iterator[str]:
-    task = options.chosen_task
+    task = options.labelling
     if task.caveat:
         yield task.caveat
     keys = set(map(spelling_key, present))
@@ -146,19 +161,20 @@ def _by_text(pairs: list[tuple[str, str]]) -> list[str]:
     return lines[:_LINES] + more
 
 
-def _about_exclusions(options: DatasetOptions, excluded: list[tuple[str, str]]) -> list[str]:
+def _about_exclusions(selection: Selection, excluded: list[tuple[str, str]]) -> list[str]:
     """A public task drops records by rule. A user's own file is expected to be used."""
     lost = [(name, f"excluded: {reason}") for name, reason in excluded if reason != NOT_CHOSEN]
-    if options.name != "custom" or not lost:
+    if selection.options.name != "custom" or not lost:
         return []
-    total = f"{len(lost):,} of your files cannot be used. metrics/excluded.csv lists them all."
+    total = f"{len(lost):,} of your files cannot be used. {selection.names['excluded']} lists them."
     return [total, *_by_text(lost)]
 
 
-def _nothing_usable(options: DatasetOptions, excluded: list[tuple[str, str]]) -> str:
+def _nothing_usable(options: DatasetOptions, excluded: list[tuple[str, str]]) -> EcgfuseError:
     ((reason, _),) = Counter(reason for _, reason in excluded).most_common(1)
     name = next(name for name, other in excluded if other == reason)
-    return (
+    return EcgfuseError(
         f"none of the {len(excluded):,} {options.name} records can be used. For example, {name}: "
-        f"{reason.rstrip('.')}. Check the files, and the `dataset` section of params.yaml."
+        f"{reason.rstrip('.')}.",
+        remedy=Remedy("lead", "Check the files, and {setting}."),
     )

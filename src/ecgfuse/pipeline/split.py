@@ -5,7 +5,7 @@ import pandas as pd
 
 from ecgfuse.errors import say, warn
 from ecgfuse.evaluation.splits import ROLES, describe_leak, leaked_patients
-from ecgfuse.evaluation.splitting import make_split
+from ecgfuse.evaluation.assign_roles import make_split
 from ecgfuse.store import read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv

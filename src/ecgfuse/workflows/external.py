@@ -12,11 +12,11 @@ import pandas as pd
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.datasets import DATABASES, DatasetOptions
 from ecgfuse.datasets.labels import spelling_key
+from ecgfuse.evaluation.assign_roles import group_patients
 from ecgfuse.evaluation.bootstrap import COMPARED
 from ecgfuse.evaluation.metrics import rounded, score
 from ecgfuse.evaluation.predictions import pool, predictions_table
 from ecgfuse.evaluation.scoring import Unit
-from ecgfuse.evaluation.splitting import group_patients
 from ecgfuse.evaluation.summary import HEADLINE, database_warnings, summarize
 from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.inference.predictor import Predictor

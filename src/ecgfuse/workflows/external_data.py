@@ -9,8 +9,8 @@ from io import StringIO
 from pathlib import Path
 
 from ecgfuse.datasets import DATABASES, DatasetOptions
-from ecgfuse.datasets.cohort import NOT_CHOSEN, gather
 from ecgfuse.datasets.labels import spelling_key
+from ecgfuse.datasets.selection import NOT_CHOSEN, select_records
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.leads import standard_name
 from ecgfuse.inference.saved import ModelCard
@@ -75,7 +75,7 @@ def choose_dataset(
         "rate": rate_hz,
     }
     options = parse(DatasetOptions, given, "the options")
-    if stated := options.chosen_task.classes:
+    if stated := options.labelling.classes:
         _in_common(card, stated, f"task {options.task_name} of {name}")
     if options.labels_beats and card.segment.kind != "beats":
         raise EcgfuseError(
@@ -155,7 +155,7 @@ def _in_common(card: ModelCard, labels: Sequence[str], where: str) -> tuple[str,
 
 def _count_labels(options: DatasetOptions) -> Counter[str]:
     counts: Counter[str] = Counter()
-    for record in gather(options, Path.cwd()).labelled()[0]:
+    for record in select_records(options, Path.cwd()).labelled()[0]:
         # The ingest stage lists a record whose annotations cannot be read.
         with suppress(EcgfuseError, OSError):
             counts.update(

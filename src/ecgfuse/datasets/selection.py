@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -10,21 +10,32 @@ from pathlib import Path
 from ecgfuse import environment
 from ecgfuse.datasets.custom import root_of
 from ecgfuse.datasets.database import Database, Item, Record, Request
+from ecgfuse.datasets.downloads.provide import provide
 from ecgfuse.datasets.labels import check_classes, spelling_key
 from ecgfuse.datasets.options import DatasetOptions
-from ecgfuse.datasets.remote import provide
 from ecgfuse.errors import EcgfuseError
 
 NOT_CHOSEN = "its class is not in dataset.classes"
 
+STUDY_SETTINGS = {
+    **{key: f"dataset.{key}" for key in ("path", "task", "limit", "classes", "rate")},
+    "lead": "dataset.leads",
+    "excluded": "metrics/excluded.csv",
+}
+"""What a study calls each setting that a remedy or a warning may name."""
+
 
 @dataclass(frozen=True)
-class Cohort:
-    """The records that a study asks for, all on disk. Messages give paths from `root`."""
+class Selection:
+    """The records that a study asks for, all on disk.
+
+    Messages give paths from `root`, and call the settings by `names`.
+    """
 
     options: DatasetOptions
     items: list[Item]
     root: Path
+    names: Mapping[str, str]
 
     @property
     def files(self) -> list[Path]:
@@ -39,11 +50,11 @@ class Cohort:
             try:
                 records.append(item.describe())
             except (EcgfuseError, OSError) as error:
-                excluded.append((item.name, reason_of(error, self.root)))
+                excluded.append((item.name, reason_of(error, self.root, self.names)))
         wanted = self.options.classes
         if wanted is None or self.options.labels_beats or not records:
             return records, excluded
-        real = self.options.chosen_task.classes or sorted({record.label for record in records})
+        real = self.options.labelling.classes or sorted({record.label for record in records})
         if problem := check_classes(wanted, real):
             raise EcgfuseError(f"dataset.classes: {problem}.")
         keys = set(map(spelling_key, wanted))
@@ -51,7 +62,9 @@ class Cohort:
         return [record for record in records if spelling_key(record.label) in keys], excluded
 
 
-def gather(options: DatasetOptions, home: Path, seed: int = 0) -> Cohort:
+def select_records(
+    options: DatasetOptions, home: Path, seed: int = 0, names: Mapping[str, str] = STUDY_SETTINGS
+) -> Selection:
     """Choose the first `limit` records, or offline the first that are present, and fetch them."""
     database = options.database
     path = home / Path(options.path or "").expanduser() if options.name == "custom" else None
@@ -66,7 +79,7 @@ def gather(options: DatasetOptions, home: Path, seed: int = 0) -> Cohort:
     if not items:
         raise EcgfuseError(_nothing_there(database))
     provide((need for item in items for need in item.needs), online)
-    return Cohort(options, items, root_of(path) if path else environment.data_folder())
+    return Selection(options, items, root_of(path) if path else environment.data_folder(), names)
 
 
 def count_present(database: Database) -> int:
@@ -90,11 +103,11 @@ def _nothing_there(database: Database) -> str:
     )
 
 
-def reason_of(error: EcgfuseError | OSError, root: Path) -> str:
+def reason_of(error: EcgfuseError | OSError, root: Path, names: Mapping[str, str]) -> str:
     """Why a record is excluded, in words that do not depend on where the files are."""
     if isinstance(error, OSError):
         return f"{Path(error.filename or 'it').name} cannot be read: {error.strerror}"
-    return without_root(str(error), root)
+    return without_root(error.worded(names), root)
 
 
 def without_root(message: str, root: Path) -> str:
@@ -110,8 +123,8 @@ def fingerprint(options: DatasetOptions, home: Path) -> str:
     A published version never changes, so online this is constant and a download does not rerun.
     """
     if options.name == "custom":
-        cohort = gather(options, home)
-        return _digest(f"{relative(f, cohort.root)} {sha256_of(f)}" for f in cohort.files)
+        selection = select_records(options, home)
+        return _digest(f"{relative(f, selection.root)} {sha256_of(f)}" for f in selection.files)
     folders = options.database.folders
     if not folders or not environment.offline():
         return "complete"

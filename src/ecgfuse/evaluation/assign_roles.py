@@ -1,4 +1,4 @@
-"""Make a split from the table of segments."""
+"""Assign each segment to training, validation or test data, in every fold."""
 
 from collections.abc import Sequence
 

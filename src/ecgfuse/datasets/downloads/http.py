@@ -16,8 +16,8 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ecgfuse import environment
-from ecgfuse.datasets.disk import require_space, sole_writer
-from ecgfuse.datasets.remote import Remote
+from ecgfuse.datasets.downloads.disk import require_space, sole_writer
+from ecgfuse.datasets.downloads.remote import Remote
 from ecgfuse.errors import EcgfuseError, say
 
 CONNECTIONS = 6

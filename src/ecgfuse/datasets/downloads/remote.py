@@ -1,7 +1,7 @@
 """Where a database's files come from, and where they go."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -71,26 +71,3 @@ def figshare(folder: str, name: str, number: int, md5: str | None, size_bytes: i
         size_bytes,
         lambda: md5 and f"md5:{md5}",
     )
-
-
-def provide(needs: Iterable[Remote | Member], online: bool) -> None:
-    """Fetch and unpack those of `needs` that are not on disk. Offline, only unpack."""
-    missing = [need for need in needs if not need.path.is_file()]
-    members = [need for need in missing if isinstance(need, Member)]
-    archives = {member.archive.path: member.archive for member in members}
-    remotes = [need for need in missing if isinstance(need, Remote)]
-    remotes += [archive for archive in archives.values() if not archive.present]
-    if remotes and online:
-        from ecgfuse.datasets.download import download
-
-        download(remotes)
-    for archive in filter(Path.is_file, archives):
-        from ecgfuse.datasets.archives import unpack
-
-        unpack(archive, [member.path for member in members if member.archive.path == archive])
-
-
-def obtain(index: Remote, online: bool) -> Path | None:
-    """The path of one file, fetched if need be. None if it is absent and we are offline."""
-    provide([index], online)
-    return index.path if index.present else None

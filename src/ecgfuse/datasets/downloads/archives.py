@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ecgfuse.datasets.disk import require_space, sole_writer
+from ecgfuse.datasets.downloads.disk import require_space, sole_writer
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.progress import progress
 

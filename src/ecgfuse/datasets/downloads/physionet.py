@@ -5,7 +5,8 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from ecgfuse import environment
-from ecgfuse.datasets.remote import Remote, obtain
+from ecgfuse.datasets.downloads.provide import obtain
+from ecgfuse.datasets.downloads.remote import Remote
 from ecgfuse.errors import EcgfuseError, warn
 
 CHECKSUMS = "SHA256SUMS.txt"
