@@ -15,8 +15,8 @@ from ruamel.yaml import YAML
 
 from ecgfuse import environment
 from ecgfuse.arrays import Images, Indices
-from ecgfuse.evaluation.splits import Split, SplitOptions, leaked_patients
 from ecgfuse.evaluation.assign_roles import make_split
+from ecgfuse.evaluation.splits import Split, SplitOptions, leaked_patients
 from ecgfuse.inference.encoders import BlendNet
 from ecgfuse.networks.extractor import feature_shape
 from ecgfuse.training.fusion_options import FusionOptions

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ecgfuse.atomic import write_json
+from ecgfuse.datasets import STUDY_SETTINGS
 from ecgfuse.errors import exit_on_error
 from ecgfuse.params import load_params
 from ecgfuse.study.paths import Study
@@ -20,7 +21,7 @@ def open_study(folder: Path, home: Path | None = None) -> Study:
 def stage(name: str, home: Path | None = None) -> Iterator[Study]:
     """Open the study in the current folder, report errors in one line, and log the duration."""
     start = time.perf_counter()
-    with exit_on_error():
+    with exit_on_error(STUDY_SETTINGS):
         study = open_study(Path(), home)
         yield study
         seconds = round(time.perf_counter() - start, 2)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ecgfuse.errors import say, warn
-from ecgfuse.evaluation.splits import ROLES, describe_leak, leaked_patients
 from ecgfuse.evaluation.assign_roles import make_split
+from ecgfuse.evaluation.splits import ROLES, describe_leak, leaked_patients
 from ecgfuse.store import read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
