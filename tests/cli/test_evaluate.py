@@ -171,7 +171,7 @@ def test_the_task_follows_the_models_classes(study):
         ("ptbxl --limit 0", "limit"),
         ("ptbxl --fold 2", "no fold 2"),
         ("custom", "Pass --path"),
-        ("custom --path nowhere.csv", "--path is .*nowhere.csv"),
+        ("custom --path nowhere.csv", "nowhere.csv does not exist. Set --path"),
     ],
 )
 def test_bad_options_are_refused(arguments, words, evaluate):
