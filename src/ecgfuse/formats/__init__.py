@@ -8,7 +8,7 @@ from ecgfuse.formats.channels import Channels, Several
 from ecgfuse.formats.discovery import files_of, find_recordings, header_of
 from ecgfuse.formats.files import check_file
 from ecgfuse.formats.limits import MAX_FILE_BYTES, check_shape
-from ecgfuse.formats.readers import SUFFIXES, opener_of
+from ecgfuse.formats.readers import SUFFIXES, openers_of
 from ecgfuse.formats.source import Source
 from ecgfuse.formats.wfdb.record import open_wfdb
 from ecgfuse.recording import Recording
@@ -49,11 +49,9 @@ def _open(path: Path) -> Channels | Several:
     if header := header_of(path):
         return open_wfdb(header)
     check_file(path, MAX_FILE_BYTES)
-    if opener := opener_of(path):
-        return opener(path)
+    for opener in openers_of(path):
+        if (found := opener(path)) is not None:
+            return found
     if path.suffix.lower() == ".dat":
-        raise EcgfuseError(
-            f"{path} has no header {path.stem}.hea. Put the WFDB header beside it or, if it is "
-            "a table of numbers, rename it to .txt."
-        )
+        raise EcgfuseError(f"{path} has no header {path.stem}.hea. Put the WFDB header beside it.")
     raise EcgfuseError(f"{path} is not in a known ECG format. Use one of {', '.join(SUFFIXES)}.")

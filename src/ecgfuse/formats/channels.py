@@ -1,13 +1,14 @@
 """What a reader hands over: a file's channels under the file's own names and units."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.formats.limits import check_gaps
 
 Fetch = Callable[[list[int], int, int], NDArray[Any]]
 """`fetch(rows, start, stop)` gives `(len(rows), stop - start)` values, NaN where missing."""
@@ -19,7 +20,8 @@ class Channels:
 
     `units_mv` is the size of each channel's unit in millivolts. `rate_slack` is the relative
     uncertainty of a rate that was measured from rounded time stamps. `calibrated` marks formats
-    that must state their unit, whose amplitudes therefore need no check.
+    that must state their unit, whose amplitudes therefore need no check. `counts` marks the
+    raw numbers of a converter, which may be of any size.
     """
 
     labels: Sequence[str]
@@ -30,6 +32,7 @@ class Channels:
     rate_slack: float = 0.0
     calibrated: bool = False
     warnings: Sequence[str] = ()
+    counts: bool = False
 
 
 Several = Sequence[Callable[[], Channels]]
@@ -39,6 +42,26 @@ Several = Sequence[Callable[[], Channels]]
 def fetch_from(signals: NDArray[Any]) -> Fetch:
     """Serve an array `(leads, samples)` that is in memory or mapped."""
     return lambda rows, start, stop: signals[rows, start:stop]
+
+
+def fetch_from_rows(signals: Sequence[NDArray[Any]]) -> Fetch:
+    """Serve one array per lead, without copying them into one."""
+    return lambda rows, start, stop: np.stack([signals[row][start:stop] for row in rows])
+
+
+def with_gaps(name: object, channels: Channels, after: Indices, lengths: NDArray[Any]) -> Channels:
+    """`channels` with missing samples put in as by `fetch_around_gaps`, and a warning."""
+    if not len(after):
+        return channels
+    check_gaps(name, channels.samples, lengths.sum())
+    missing = int(lengths.sum())
+    warning = f"The recording has {len(after)} gap(s): {missing} samples are missing."
+    return replace(
+        channels,
+        samples=channels.samples + missing,
+        fetch=fetch_around_gaps(channels.fetch, after, lengths.astype(np.int64)),
+        warnings=[*channels.warnings, warning],
+    )
 
 
 def fetch_around_gaps(fetch: Fetch, after: Indices, lengths: Indices) -> Fetch:

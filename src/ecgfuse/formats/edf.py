@@ -1,25 +1,24 @@
 """EDF, EDF+, BDF and BDF+, read by sample range.
 
-edfio interprets the header and calibrates the samples. It would load a BDF whole, shorten a cut
-file and join the pieces of a discontinuous one, so the data records are located here.
+Libraries refuse a whole file for a decimal comma or for a flaw in an unused channel, and join the
+pieces of a discontinuous one, so the format is read here.
 """
 
 import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import edfio
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.channels import Channels, fetch_around_gaps
+from ecgfuse.formats.channels import Channels, with_gaps
 from ecgfuse.formats.files import parsing
-from ecgfuse.formats.leads import likely_ecg
-from ecgfuse.formats.limits import check_gaps, check_shape
+from ecgfuse.formats.leads import is_ecg, likely_ecg
+from ecgfuse.formats.limits import check_shape
 from ecgfuse.formats.units import millivolts_per
+from ecgfuse.formats.wfdb.samples import unpack
 
 _KIND = "an EDF or BDF file"
 _BLOCK = 256
@@ -27,119 +26,155 @@ _ONSET = re.compile(rb"[-+][\d.]+")
 
 
 @dataclass(frozen=True)
+class _Signal:
+    """A value is `(stored + offset) * gain`. A data record has `samples` from byte `place` on."""
+
+    label: str
+    unit: str
+    gain: float
+    offset: float
+    place: int
+    samples: int
+
+
 class _Records:
-    """`offsets` are those of each signal within a data record, and of the record's end."""
+    """A file's header, and where its data records lie."""
 
-    path: Path
-    header: bytes
-    offsets: list[int]
-    count: int
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with path.open("rb") as file:
+            self.header = file.read(_BLOCK)
+            count = int(_number(self.header[252:256]))
+            check_shape(path, count, 1)
+            fields = file.read(_BLOCK * count)
+        self.start = _BLOCK * (count + 1)
+        self.bits = 24 if self.header[0] == 0xFF else 16
+        self.seconds = _number(self.header[244:252])
+        self.signals: list[_Signal] = []
+        self.size = 0
+        for n in range(count):
+            label = _text(fields[16 * n :][:16])
+            unit, *ranges = (fields[at * count + 8 * n :][:8] for at in range(96, 136, 8))
+            samples = int(_number(fields[216 * count + 8 * n :][:8]))
+            self.signals.append(_Signal(label, _text(unit), *_scale(ranges), self.size, samples))
+            self.size += samples * self.bits // 8
+        stated_start = _number(self.header[184:192])
+        if min(one.samples for one in self.signals) < 0 or abs(stated_start - self.start) > 0:
+            raise ValueError("the header contradicts itself")
+        self.count = (path.stat().st_size - self.start) // self.size
 
-    def load(self, first: int, last: int) -> Any:
-        """The file as edfio would read it if it held only these data records."""
-        with self.path.open("rb") as file:
-            file.seek(len(self.header) + first * self.offsets[-1])
-            data = self.header + file.read((last - first) * self.offsets[-1])
-        read = edfio.read_bdf if self.header[0] == 0xFF else edfio.read_edf
-        return read(data, header_encoding="latin-1")
+    def read(self, signals: list[_Signal], first: int, last: int) -> Floats:
+        """`(signals, samples)` of the data records from `first` up to `last`."""
+        with parsing(self.path, _KIND), self.path.open("rb") as file:
+            file.seek(self.start + first * self.size)
+            data = np.frombuffer(file.read((last - first) * self.size), np.uint8)
+            records, width = data.reshape(last - first, -1), signals[0].samples * self.bits // 8
+        stored = [unpack(records[:, s.place :][:, :width].tobytes(), self.bits) for s in signals]
+        return np.stack([(row + s.offset) * s.gain for row, s in zip(stored, signals, strict=True)])
 
     def onsets_s(self) -> Floats:
         """When each data record of a discontinuous file begins, from its first annotation."""
-        labels = [self.header[_BLOCK + 16 * n :][:16] for n in range(len(self.offsets) - 1)]
-        offset = self.offsets[[label[1:].strip() for label in labels].index(b"DF Annotations")]
+        place = next(one.place for one in self.signals if one.label[1:] == "DF Annotations")
         onsets = np.empty(self.count)
         with self.path.open("rb") as file:
             for record in range(self.count):
-                file.seek(len(self.header) + record * self.offsets[-1] + offset)
+                file.seek(self.start + record * self.size + place)
                 onsets[record] = float(_ONSET.findall(file.read(32))[0])
         return onsets
 
 
 def open_edf(path: Path) -> Channels:
     with parsing(path, _KIND):
-        records = _locate_records(path)
-        first = records.load(0, 1)
-        signals = first.signals
-        kept, warnings = _usable_rows(path, signals)
-        per_record = signals[kept[0]].samples_per_data_record
-        rate_hz = round(signals[kept[0]].sampling_frequency, 9)
+        records = _Records(path)
+        warnings = _check_count(records)
+        signals, left_out = _usable(path, records.signals)
+        per_record = signals[0].samples
+        rate_hz = round(per_record / records.seconds, 9)
         after, lengths = _gaps(records, per_record, rate_hz)
-        labels = [signals[row].label for row in kept]
-        units_mv = [_unit_mv(signals[row]) for row in kept]
 
     def fetch(rows: list[int], start: int, stop: int) -> Floats:
         record, skip = divmod(start, per_record)
-        with parsing(path, _KIND):
-            loaded = records.load(record, -(-stop // per_record)).signals
-            return np.stack([loaded[kept[row]].data[skip : skip + stop - start] for row in rows])
+        values = records.read([signals[row] for row in rows], record, -(-stop // per_record))
+        return values[:, skip : skip + stop - start]
 
-    if len(after):
-        warnings.append(f"The recording has {len(after)} gap(s), read as missing samples.")
-    return Channels(
-        labels=labels,
-        units_mv=units_mv,
-        samples=records.count * per_record + int(lengths.sum()),
-        fetch=fetch_around_gaps(fetch, after, lengths),
+    channels = Channels(
+        labels=[one.label for one in signals],
+        units_mv=[millivolts_per(one.unit) for one in signals],
+        samples=records.count * per_record,
+        fetch=fetch,
         rate_hz=rate_hz,
-        warnings=warnings,
+        warnings=warnings + left_out,
     )
+    return with_gaps(path, channels, after, lengths)
 
 
-def _locate_records(path: Path) -> _Records:
-    with path.open("rb") as file:
-        header = file.read(_BLOCK)
-        signals = int(header[252:256])
-        check_shape(path, signals, 1)
-        header += file.read(_BLOCK * signals)
-    at = _BLOCK + 216 * signals
-    samples = [int(header[at + 8 * n :][:8]) for n in range(signals)]
-    if min(samples) < 1 or int(header[184:192]) != len(header):
-        raise ValueError("the header contradicts itself")
-    offsets = np.cumsum([0, *samples]) * (3 if header[0] == 0xFF else 2)
-    stored = (path.stat().st_size - len(header)) // int(offsets[-1])
-    # A recorder that was not stopped properly leaves -1.
-    stated = int(header[236:244])
-    if stored < stated:
+def _text(field: bytes) -> str:
+    """The standard asks for ASCII and blanks. Programs also write UTF-8, Latin-1 and zeros."""
+    field = field.split(b"\0")[0].strip()
+    try:
+        return field.decode()
+    except UnicodeDecodeError:
+        return field.decode("latin-1")
+
+
+def _number(field: bytes) -> float:
+    try:
+        return float(_text(field).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _scale(ranges: list[bytes]) -> tuple[float, float]:
+    """The gain and the offset, which are NaN if a range is empty or is not a number."""
+    low, high, stored_low, stored_high = map(_number, ranges)
+    gain = (high - low) / ((stored_high - stored_low) or math.nan)
+    return (gain, high / gain - stored_high) if 0 < abs(gain) < math.inf else (math.nan, math.nan)
+
+
+def _check_count(records: _Records) -> list[str]:
+    """A recorder that was not stopped properly leaves -1 in the header, or an earlier count."""
+    stated = _number(records.header[236:244])
+    if records.count < stated:
         raise EcgfuseError(
-            f"{path} is shorter than its header says: it holds {stored:,} of {stated:,} data "
-            "records. Copy or export it again."
+            f"{records.path} is shorter than its header says: it holds {records.count:,} of "
+            f"{stated:,.0f} data records. Copy or export it again."
         )
-    count = stated if stated > 0 else stored
-    check_shape(path, signals, count)
-    return _Records(path, header, offsets.tolist(), count)
+    check_shape(records.path, 1, records.count)
+    if not 0 < stated < records.count:
+        return []
+    return [f"The header counts {stated:,.0f} data records; all {records.count:,} were read."]
 
 
-def _unit_mv(signal: Any) -> float | None:
-    # The second spelling is UTF-8's micro sign, read as Latin-1.
-    return millivolts_per(signal.physical_dimension.replace("Âµ", "u"))
-
-
-def _usable_rows(path: Path, signals: Any) -> tuple[list[int], list[str]]:
-    """The voltages that share the ECG's rate, and warnings."""
-    rows = [n for n, one in enumerate(signals) if _unit_mv(one) or not one.physical_dimension]
-    if not rows:
+def _usable(path: Path, signals: list[_Signal]) -> tuple[list[_Signal], list[str]]:
+    """The sound voltages that share the ECG's rate, and warnings about leads that are left out."""
+    signals = [
+        one
+        for one in signals
+        if one.label[1:] != "DF Annotations"
+        and (millivolts_per(one.unit) or not one.unit or is_ecg(one.label))
+    ]
+    if not signals:
         raise EcgfuseError(f"{path} has no signal in V, mV or uV. Export the ECG in millivolts.")
-    ecg = [rows[n] for n in likely_ecg([signals[row].label for row in rows])]
-    rate_hz = max(signals[row].sampling_frequency for row in ecg)
-    warnings = []
-    if slower := [signals[row].label for row in ecg if signals[row].sampling_frequency < rate_hz]:
-        warnings.append(f"Left out for their lower sampling rate: {', '.join(slower)}.")
-    for signal in (signals[row] for row in rows if signals[row].sampling_frequency == rate_hz):
-        # Given such ranges, edfio would hand back the stored integers as if they were calibrated.
-        ranges = signal.physical_max - signal.physical_min, signal.digital_max - signal.digital_min
-        if not all(size and math.isfinite(size) for size in ranges):
-            raise EcgfuseError(f"{path} gives a signal an empty range. Export it again.")
-    return [row for row in rows if signals[row].sampling_frequency == rate_hz], warnings
+    sound = [one for one in signals if one.samples and math.isfinite(one.gain)]
+    ecg = [signals[row] for row in likely_ecg([one.label for one in signals])]
+    fastest = max((one.samples for one in ecg if one in sound), default=0)
+    if not fastest:
+        raise EcgfuseError(f"{path} gives its ECG an empty range. Export it again.")
+    reasons = {
+        "an empty range": [one.label for one in ecg if one not in sound],
+        "a lower sampling rate": [s.label for s in ecg if s in sound and s.samples < fastest],
+    }
+    warnings = [f"Left out for {why}: {', '.join(lost)}." for why, lost in reasons.items() if lost]
+    return [one for one in sound if one.samples == fastest], warnings
 
 
-def _gaps(records: _Records, per_record: int, rate_hz: float) -> tuple[Indices, Indices]:
+def _gaps(records: _Records, per_record: int, rate_hz: float) -> tuple[Indices, Floats]:
     """How many stored samples come before each gap, and its length in samples."""
     if records.header[193:197] != b"DF+D":
-        return np.zeros(0, int), np.zeros(0, int)
+        return np.zeros(0, int), np.zeros(0)
     onsets = records.onsets_s()
     lengths = np.diff(np.rint((onsets - onsets[0]) * rate_hz)) - per_record
     if (lengths < -1).any():
         raise EcgfuseError(f"{records.path} has data records that overlap. Export it again.")
     gaps = np.flatnonzero(lengths > 1)
-    check_gaps(records.path, records.count * per_record, lengths[gaps].sum())
-    return (gaps + 1) * per_record, lengths[gaps].astype(int)
+    return (gaps + 1) * per_record, lengths[gaps]

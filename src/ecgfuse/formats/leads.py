@@ -23,18 +23,54 @@ _FILLER = re.compile(
     r"mdc|ecg|ekg|lead|ableitung|d[eé]riva(?:tion|ción|zione)|\((?:einthoven|goldberger)\)"
     r"|[\s_:.,'\"]|(?<=\w)-"
 )
-_UNNAMED = re.compile(
-    r"(ch|chan|channel|col|column|lead|ecg|ekg|signal|value|voltage|amplitude|data)s?[ _]?\d*", re.I
+_ELECTRODES = {"LA-RA": "I", "LL-RA": "II", "LL-LA": "III"}
+_PAIR = re.compile(rf"(?<![A-Z-])(?:{'|'.join(_ELECTRODES)})(?![A-Z])")
+
+
+def _words(words: str) -> str:
+    """A pattern for any of `words`, with no letter on either side."""
+    return rf"(?<![a-z])(?:{'|'.join(words.split())})(?![a-z])"
+
+
+_ANY_CHANNEL = (
+    r"(?:ch|chan|channel|canal|kanal|col|column|lead|e[ckx]g|signal|sinal|value|valor|wert"
+    r"|voltage|amplitude|data|adc|raw|analog)s?"
 )
-_ECG = re.compile("e[ck]g", re.I)
-_OTHER_SIGNAL = re.compile(r"(?<![a-z])(e[eom]g|eda|ppg|pleth|resp|abp|spo2|acc)", re.I)
+# Beside such a word may stand a filter's band, an amplifier's model or a state of processing.
+_DETAIL = r"[\W_\d]|hz|[a-z]{3}100[a-z]|filtered|clean|sensor|sample|count|read(?:ing)?"
+_UNNAMED = re.compile(rf"(?:{_DETAIL})*+{_ANY_CHANNEL}(?:{_ANY_CHANNEL}|{_DETAIL})*|A\d", re.I)
+_ECG = re.compile(r"e[ck]g|экг|心电|心電|electrocardio|^(?:(?:mcl|ml|cm|cc|mv)\d|v|mcl)$", re.I)
+_NO_WAVEFORM = re.compile(
+    _words(
+        r"hr hrv bpm (?:heart|pulse|e[ck]g)[\W_]?rate r-?ri? ibi trig(?:ger)?s? ttl sync"
+        r" mark(?:er)?s? events? labels? class annotations? status quality battery r?peaks?"
+        r" onsets offsets phase leads?[\W_]?off lo[+-] not.used"
+    ),
+    re.I,
+)
+_OTHER_SIGNAL = re.compile(
+    _words(
+        r"[a-z]?e[eomg]g eda gsr scl ppg bvp pcg scg icg pleth\w* puls[eo]? s[pa]o2 (?:et)?co2"
+        r" resp\w* rsp breath\w* \w*flow snor\w* [an]?i?bp art cvp pap icp \w*pressure temp"
+        r" temperature therm\w* acc[xyz]? accel\w* gyro\w* mag[xyz]? impedance sound audio mic"
+    ),
+    re.I,
+)
+# A sleep study's belts and electrodes, unless the label also says ECG.
+_OTHER_PLACE = re.compile(
+    _words(r"thor\w* chest abd\w* chin legs? nasal effort pos(?:ition)? light [lr]oc")
+    + r"|^(?:fp|af|f[ct]|[ct]p|po|[fctpoe])(?:z|\d\d?)(?![a-z\d])",
+    re.I,
+)
 
 # Filtering each lead on its own bends the equations a little; a wrong order breaks them outright.
 _MAX_LIMB_ERROR = 0.3
 
 
 def standard_name(text: str) -> str:
-    """`ii`, `MLII` and `Lead II` give `II`. A name that is not known is only trimmed."""
+    """`ii`, `MLII`, `LL-RA` and `Lead II` give `II`. A name that is not known is only trimmed."""
+    if (pair := _PAIR.search(text)) and not is_other_signal(text):
+        return _ELECTRODES[pair[0]]
     return _SPELLINGS.get(_FILLER.sub("", text.lower()), text.strip())
 
 
@@ -44,14 +80,30 @@ def is_standard(text: str) -> bool:
 
 def is_unnamed(name: str) -> bool:
     """Whether `name`, like `ch1` or `ECG`, leaves open which lead it is."""
-    return _UNNAMED.fullmatch(name) is not None
+    return _UNNAMED.fullmatch(name[:60]) is not None
+
+
+def is_waveform(label: str) -> bool:
+    """False for what programs log beside their signals: heart rate, markers, triggers."""
+    return not _NO_WAVEFORM.search(label)
+
+
+def is_other_signal(label: str) -> bool:
+    """Whether `label` names something that is not an ECG."""
+    if not is_waveform(label) or _OTHER_SIGNAL.search(label):
+        return True
+    return bool(_OTHER_PLACE.search(label)) and not _ECG.search(label)
+
+
+def is_ecg(label: str) -> bool:
+    return is_standard(label) or (bool(_ECG.search(label)) and not is_other_signal(label))
 
 
 def likely_ecg(labels: Sequence[str], or_all: bool = True) -> list[int]:
     """The rows named as an ECG, or else those not named as another signal, or else all."""
-    rows = [row for row, label in enumerate(labels) if not _OTHER_SIGNAL.search(label)]
-    named = [row for row in rows if is_standard(labels[row]) or _ECG.search(labels[row])]
-    return named or rows or list(range(len(labels) * or_all))
+    rows = [row for row, label in enumerate(labels) if is_ecg(label.partition("#")[0])]
+    rows = rows or [row for row, label in enumerate(labels) if not is_other_signal(label)]
+    return rows or (list(range(len(labels))) if or_all else [])
 
 
 def name_leads(labels: Sequence[str]) -> tuple[list[str], list[str]]:

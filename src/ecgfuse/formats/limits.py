@@ -1,7 +1,9 @@
 """Sizes beyond which a file is refused before it is read. They lie well above real use."""
 
+import re
 import zipfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
@@ -19,6 +21,8 @@ MAX_HEADER_BYTES = 2**20
 MAX_SAMPLES = 2**31
 MAX_LEADS = 512
 MAX_RATE_HZ = 100_000.0
+
+_NUMBERED = re.compile(r"(?!ch|lead|e[cekx]g)(?:[a-z_. ]*[\d.]+)?", re.I)
 
 
 def check_size(name: object, size: int, limit: int, verb: str = "takes") -> None:
@@ -41,6 +45,16 @@ def check_shape(name: object, leads: int, samples: int) -> None:
         raise EcgfuseError(
             f"{name} has {samples:,} samples a lead, over the limit of {MAX_SAMPLES:,}. "
             "Split it into shorter files."
+        )
+
+
+def check_one_recording(name: object, labels: Sequence[str], samples: int) -> None:
+    """Tables for machine learning hold a beat or a recording in each row, under numbers."""
+    numbered = sum(bool(_NUMBERED.fullmatch(label)) for label in labels)
+    if numbered > (32 if samples >= 1000 else 15):
+        raise EcgfuseError(
+            f"{name} looks like a table with one beat or recording a row, not like one ECG. "
+            "Save one recording per file, with a named column for each lead."
         )
 
 

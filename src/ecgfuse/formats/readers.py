@@ -1,22 +1,27 @@
 """The table of readers. Each is imported on first use, since its library takes long to load."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from ecgfuse.formats.channels import Channels, Several
 from ecgfuse.formats.text import start_of
 
-Opener = Callable[[Path], Channels | Several]
+Opener = Callable[[Path], Channels | Several | None]
+"""An opener returns None to pass a file on to the next reader."""
 
 
 @dataclass(frozen=True)
 class Reader:
-    """`signature` is a pattern for a file's start. As a decorator, it enters a reader below."""
+    """`signature` is a pattern for a file's start. As a decorator, it enters a reader below.
+
+    A `vague` reader comes last, and folders are not searched for its files.
+    """
 
     suffixes: str = ""
     signature: bytes = rb"(?!)"
+    vague: bool = False
 
     def __call__(self, load: Callable[[], Opener]) -> None:
         READERS[self] = load
@@ -25,10 +30,11 @@ class Reader:
 READERS: dict[Reader, Callable[[], Opener]] = {}
 
 
-def opener_of(path: Path) -> Opener | None:
-    """The first reader that knows the content or, failing that, the first for the suffix."""
-    fitting = by_content(path) or [r for r in READERS if path.suffix.lower() in r.suffixes.split()]
-    return READERS[fitting[0]]() if fitting else None
+def openers_of(path: Path) -> Iterator[Opener]:
+    """The readers that know the content, then those for the suffix."""
+    by_suffix = [reader for reader in READERS if path.suffix.lower() in reader.suffixes.split()]
+    fitting = dict.fromkeys([*by_content(path), *by_suffix])
+    return (READERS[reader]() for reader in sorted(fitting, key=lambda reader: reader.vague))
 
 
 def by_content(path: Path) -> list[Reader]:
@@ -43,7 +49,7 @@ def _table() -> Opener:
     return open_table
 
 
-@Reader(".edf .bdf", rb"(0 {7}|\xffBIOSEMI).{160}[ \d]\d\D[ \d]\d\D\d\d")
+@Reader(".edf .bdf", rb"(0[ \0]{7}|\xffBIOSEMI).{176} *\d{3,6}[ \0]")
 def _edf() -> Opener:
     from ecgfuse.formats.edf import open_edf
 
@@ -71,7 +77,7 @@ def _matlab() -> Opener:
     return open_matlab
 
 
-@Reader(".npy .npz", rb"\x93NUMPY")
+@Reader(".npy .npz", rb"\x93NUMPY|PK\x03\x04.{26}\w+\.npy")
 def _numpy() -> Opener:
     from ecgfuse.formats.arrays.npy import open_numpy
 

@@ -115,15 +115,20 @@ class Source:
 
     def _settle_units(self, channels: Channels) -> tuple[Floats, list[str]]:
         units_mv = np.array(channels.units_mv, np.float64)
-        unstated = np.isnan(units_mv)
+        ecg = likely_ecg(channels.labels)
+        unstated = np.flatnonzero(np.isnan(units_mv)).tolist()
         warnings: list[str] = []
-        if unstated.any():
-            rows = np.flatnonzero(unstated).tolist()
-            rows = [rows[n] for n in likely_ecg([channels.labels[row] for row in rows])]
-            units_mv[unstated], warnings = units.evident_unit(self.name, self._probe(rows))
-        if not channels.calibrated and not unstated.all():
-            rows = np.flatnonzero(~unstated).tolist()
-            warnings += units.doubts(self._probe(rows) * units_mv[rows, None])
+        if unstated:
+            rows = [unstated[n] for n in likely_ecg([channels.labels[row] for row in unstated])]
+            size = units.swing(self._probe(rows), self.rate_hz)
+            # The unit of a channel beside the ECG is no reason to refuse the file, or to warn.
+            counts = channels.counts or rows[0] not in ecg
+            units_mv[unstated], warnings = units.evident_unit(self.name, size, counts)
+            warnings = warnings if rows[0] in ecg else []
+        if not channels.calibrated and (rows := [row for row in ecg if row not in unstated]):
+            with np.errstate(all="ignore"):
+                signals_mv = self._probe(rows) * units_mv[rows, None]
+                warnings += units.doubts(units.swing(signals_mv, self.rate_hz))
         return units_mv, warnings
 
     def _settle_names(self, labels: Sequence[str]) -> tuple[list[str], list[str]]:

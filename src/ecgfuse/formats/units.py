@@ -1,5 +1,7 @@
 """Units of voltage, stated or evident."""
 
+import math
+
 import numpy as np
 
 from ecgfuse.arrays import Floats
@@ -18,11 +20,13 @@ _MILLIVOLTS = {
         *(f"{prefix}volt{plural}" for prefix in prefixes for plural in ("", "s")),
     )
 }
+_MILLIVOLTS |= {"в": 1e3, "мв": 1.0, "мкв": 1e-3, "毫伏": 1.0, "微伏": 1e-3}
 
-# An ECG swings by 0.2 to 10 mV. These bounds leave room for drift and are less than a factor of
-# 1,000 apart from the next unit's, so that no swing fits two units.
-_MAX_SWING_MV = 40.0
-_VOLT_SWINGS = (2e-4, 1e-2)
+# An ECG swings by 0.2 to 10 mV. These bounds leave a margin and are no more than a factor of
+# 1,000 apart, so that no swing fits two units.
+_MIN_SWING_MV, _MAX_SWING_MV = 0.04, 40.0
+_MAX_SWING_V = 0.01
+_WINDOW_S = 2.0
 
 
 def millivolts_per(unit: str) -> float | None:
@@ -30,32 +34,49 @@ def millivolts_per(unit: str) -> float | None:
     return _MILLIVOLTS.get(unit.strip().lower())
 
 
-def swing(signals: Floats) -> float:
-    """The range of a typical row of `signals` `(leads, samples)`, without spikes or flat rows."""
-    rows = (row[np.isfinite(row)].astype(np.float64) for row in signals)
-    ranges = [np.ptp(np.percentile(row, [0.5, 99.5])) for row in rows if row.size]
-    return float(np.median([size for size in ranges if size] or [0.0]))
+def swing(signals: Floats, rate_hz: float) -> float:
+    """The height of a beat in a typical row of `signals` `(leads, samples)`.
+
+    Drift, spikes and flat stretches do not count.
+    """
+    sizes = []
+    for row in signals:
+        row = row[np.isfinite(row)].astype(np.float64)
+        width = min(round(_WINDOW_S * rate_hz), len(row)) // 2 * 2
+        if not width:
+            continue
+        windows = row[: len(row) // width * width].reshape(-1, width)
+        rise = np.diff(np.median(windows.reshape(len(windows), 2, -1), axis=2))
+        low, high = np.percentile(
+            windows - rise * np.arange(width) * 2 / width, [0.5, 99.5], axis=1
+        )
+        if (high > low).any():
+            sizes.append(np.quantile((high - low)[high > low], 0.75))
+    return float(np.median(sizes or [0.0]))
 
 
-def evident_unit(name: str, signals: Floats) -> tuple[float, list[str]]:
-    """Millivolts per unit of `signals` `(leads, samples)`, which state no unit, and warnings."""
-    size = swing(signals)
+def evident_unit(name: str, size: float, counts: bool) -> tuple[float, list[str]]:
+    """Millivolts per unit of values that state no unit and swing by `size`, and warnings."""
     if size > 1000 * _MAX_SWING_MV:
+        if counts:
+            factor = 10.0 ** -round(math.log10(size))
+            return factor, [f"The values are uncalibrated counts: each is read as {factor:g} mV."]
         raise EcgfuseError(
             f"{name} states no unit, and its values swing by {size:.3g}, too much for millivolts "
             "or microvolts. Convert them to millivolts."
         )
     if size > _MAX_SWING_MV:
         factor, unit = 1e-3, "microvolts"
-    elif _VOLT_SWINGS[0] < size < _VOLT_SWINGS[1]:
+    elif _MIN_SWING_MV / 1000 < size < _MAX_SWING_V:
         factor, unit = 1e3, "volts"
     else:
-        return 1.0, []
+        return 1.0, doubts(size)
     return factor, [f"No unit is stated and the values swing by {size:.4g}: read as {unit}."]
 
 
-def doubts(signals_mv: Floats) -> list[str]:
-    """A warning if `signals_mv` `(leads, samples)` cannot be in the unit that was stated."""
-    if swing(signals_mv) <= _MAX_SWING_MV:
+def doubts(size_mv: float) -> list[str]:
+    """A warning if no ECG swings by `size_mv`. A flat line is flat in any unit."""
+    if not size_mv or _MIN_SWING_MV <= size_mv <= _MAX_SWING_MV:
         return []
-    return [f"The values swing by over {_MAX_SWING_MV:g} mV, too much for an ECG: check the unit."]
+    how = "much" if size_mv > _MAX_SWING_MV else "little"
+    return [f"The values swing by {size_mv:.3g} mV, too {how} for an ECG: check the unit."]

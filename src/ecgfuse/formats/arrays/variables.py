@@ -17,7 +17,9 @@ from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.limits import MAX_LEADS, check_shape
 from ecgfuse.formats.tables.captions import Caption, caption
-from ecgfuse.formats.tables.timeline import Stamps, follow_stamps, is_ramp
+from ecgfuse.formats.tables.grid import Stamps
+from ecgfuse.formats.tables.ramps import is_ramp
+from ecgfuse.formats.tables.timeline import follow_stamps
 from ecgfuse.formats.units import millivolts_per
 
 _SIGNAL_NAMES = (r"e[ck]g_?(signals?|data)?", r"(p_)?signals?|sig|val|data|tracings?|waveforms?")

@@ -17,7 +17,7 @@ _SECONDS = {
     for size, spellings in (
         (60.0, "min minutes"),
         (1.0, "s sec secs second seconds sek sekunden"),
-        (1e-3, "ms msec millis millisecond milliseconds"),
+        (1e-3, "ms msec millis millisec millisecond milliseconds"),
         (1e-6, "us µs μs usec micros microseconds"),
         (1e-9, "ns nanoseconds"),
     )
@@ -30,7 +30,8 @@ _INDEX = re.compile(
 )
 _WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[\s_/,.-]+(\w+)")
+_SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[\s_/,.-]+([^\W_]+)")
+_CAMEL = re.compile(r"(\w*[a-z])(Ms|Millis|Us|Micros|Ns|Sec|Seconds|Mv|Uv)")
 _LEAD_CODE = re.compile(r"[A-Z]{1,3}|[A-Za-z]{1,4}[ _-]?\d\d?")
 _LEAD_KEY = re.compile(r"(leads?|channel|ableitung|d[eé]riva\w+):?", re.I)
 _KEY = re.compile(r".*(name|patient|subject|\bid|device|unit|einheit|unidad).*|.*:", re.I)
@@ -78,22 +79,23 @@ class Caption:
 
 @dataclass(frozen=True)
 class Notes:
-    rate_hz: float | None
-    unit_mv: float | None
-    lead: str
+    rate_hz: float | None = None
+    unit_mv: float | None = None
+    lead: str = ""
 
 
 def caption(cell: str) -> Caption:
     """Read `II (mV)`, `II [uV]`, `ecg_uV`, `Time/s`, `ms` and the like."""
     text = " ".join(cell[:100].translate(_WIDE_BRACKETS).split()).strip("'\"")
     text = text if text == "#" else text.lstrip("#% ")
+    text = text.removesuffix("()")
     bracketed = _BRACKETED.fullmatch(text)
-    match = bracketed or _SUFFIXED.fullmatch(text)
+    match = bracketed or _SUFFIXED.fullmatch(text) or _CAMEL.fullmatch(text)
     label, unit = match.groups() if match else ("", text)
     # Bedside monitors call their chest lead V.
     if unit.upper() == "V" and not bracketed and label.lower() in ("", "lead", "ecg"):
         return Caption(text)
-    found = Caption(label, millivolts_per(unit), _SECONDS.get(unit.lower()))
+    found = Caption(label, millivolts_per(unit), seconds_per(unit))
     return (
         found
         if found.unit_mv or found.unit_s or (bracketed and is_standard(label))
@@ -122,10 +124,14 @@ def is_header(cells: Sequence[str]) -> bool:
     return known or all(_LEAD_CODE.fullmatch(cell) for cell in filled)
 
 
+def seconds_per(unit: str) -> float | None:
+    return _SECONDS.get(unit.strip().lower())
+
+
 def unit_row(cells: Sequence[str]) -> list[Caption] | None:
     """The units in a row that holds units, such as the one under a header."""
     units = [cell.strip("'\"()[] ") for cell in cells]
-    found = [Caption("", millivolts_per(unit), _SECONDS.get(unit.lower())) for unit in units]
+    found = [Caption("", millivolts_per(unit), seconds_per(unit)) for unit in units]
     known = sum(bool(one.unit_mv or one.unit_s) for one in found)
     if all(re.fullmatch(r"[-=]*", unit) for unit in units):
         return found
@@ -162,7 +168,7 @@ def _rate_hz(line: str) -> float | None:
             grouped = not kilo and re.fullmatch(r"[1-9][.,]\d00", match[2])
             return float(match[2].replace(",", ".")) * (1000 if kilo or grouped else 1)
     if match := _INTERVAL.search(line):
-        unit_s = _SECONDS.get((match[1] or match[3]).lower(), 0.0)
+        unit_s = seconds_per(match[1] or match[3]) or 0.0
         if interval_s := float(match[2].replace(",", ".")) * unit_s:
             return round(1 / interval_s, 4)
     return None

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.leads import is_standard
-from ecgfuse.formats.limits import check_shape
+from ecgfuse.formats.leads import is_standard, is_waveform
+from ecgfuse.formats.limits import MAX_LEADS, check_one_recording
 from ecgfuse.formats.tables.captions import Caption, Notes, caption, is_header, read_notes, unit_row
 from ecgfuse.formats.tables.numerals import clock_seconds, number
 from ecgfuse.formats.tables.rows import is_value
@@ -17,15 +17,19 @@ from ecgfuse.formats.tables.rows import is_value
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` maps the position of each column of numbers or clock times to its caption."""
+    """`columns` maps the position of each column of numbers or clock times to its caption.
+
+    A `known` layout is a program's own: other cells are ignored, and no mark groups thousands.
+    """
 
     first_row: int
     width: int
-    header: list[str]
     columns: dict[int, Caption]
-    clocks: frozenset[int]
-    notes: Notes
-    warnings: list[str]
+    header: Sequence[str] = ()
+    clocks: frozenset[int] = frozenset()
+    notes: Notes = field(default_factory=Notes)
+    warnings: Sequence[str] = ()
+    known: bool = False
 
 
 def find_layout(name: object, head: list[list[str]]) -> Layout:
@@ -38,7 +42,8 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
     # Metadata comes first and totals last, so the rows in between show best what a column holds.
     body = valued[len(valued) // 2 :][:30]
     width = Counter(map(len, body)).most_common(1)[0][0]
-    check_shape(name, width, 1)
+    if width > MAX_LEADS:
+        check_one_recording(name, [""] * width, len(body))
     text = {at for at in range(width) if _mostly(body, at, lambda cell: not _fits(cell))}
     if any(
         len({row[at] for row in valued if row[at:] and is_standard(row[at])}) > 1 for at in text
@@ -63,6 +68,7 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
         at: captions[at]
         for at in range(width)
         if at not in text
+        and (is_waveform(captions[at].label) or _names_time(captions[at]))
         and (
             is_standard(captions[at].label)
             or any(row[at:] and is_value(row[at]) for row in head[first:])
@@ -73,7 +79,12 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
         header and above[-1] != header and above[-1] in rest and re.search(r"\d", str(above[-1]))
     )
     warnings = ["The text between the header and the first sample is no sample."] if stray else []
-    return Layout(first, width, header, columns, clocks, read_notes(name, rest), warnings)
+    return Layout(first, width, columns, header, clocks, read_notes(name, rest), warnings)
+
+
+def _names_time(named: Caption) -> bool:
+    """`Event time` does, but `RR (ms)` does not."""
+    return Caption(named.label).is_time
 
 
 def _fits(cell: str) -> bool:

@@ -11,9 +11,10 @@ from ecgfuse.arrays import Floats
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "nil", "\\n"}
 _MISSING |= {"-", "--", "–", "—", "?", ".", "inf", "-inf", "#nv", "#value!", "#div/0!", "#num!"}
+_MISSING |= {"!"}  # What the usual AD8232 sketch prints while an electrode is off.
 _PLAIN = str.maketrans(
-    {"−": "-", "–": "-", "．": ".", "，": ",", "－": "-"}
-    | dict.fromkeys("'’\"\ufeff\u200b\u200e\u200f\u2060\x1a\0")
+    {"−": "-", "–": "-", "．": ".", "，": ",", "－": "-", "٫": "."}
+    | dict.fromkeys("'’٬\"\ufeff\u200b\u200e\u200f\u061c\u2060\x1a\0")
 )
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:\s\d{3})+(?:[.,]\d+)?")
 _GROUPED = {

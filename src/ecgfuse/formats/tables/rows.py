@@ -13,13 +13,12 @@ from ecgfuse.formats.cells import hinted_separator, is_workbook, split, trim
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.tables.captions import caption, is_header, unit_row
 from ecgfuse.formats.tables.numerals import clock_seconds, number
-from ecgfuse.formats.tables.timeline import is_ramp
-from ecgfuse.formats.text import encoding_of
+from ecgfuse.formats.tables.ramps import is_ramp
+from ecgfuse.formats.text import open_text
 
 HEAD_ROWS = 400
 """The layout is judged from this many rows, so the samples must begin well within them."""
 
-_SNIFF_BYTES = 2**16
 _PIECE_CHARACTERS = 2**16
 _WIDEST_HEADER = 40
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
@@ -58,10 +57,7 @@ def _workbook_rows(path: Path) -> Iterator[list[str]]:
 
 
 def _text_rows(path: Path) -> Iterator[list[str]]:
-    with path.open("rb") as file:
-        encoding = encoding_of(file.read(_SNIFF_BYTES), str(path))
-    # A byte that does not decode spoils its own cell, which is then reported if it matters.
-    with path.open(encoding=encoding, errors="replace") as file:
+    with open_text(path) as file:
         lines = list(islice(file, HEAD_ROWS))
         separator = hinted_separator(lines[0]) if lines else None
         if separator:

@@ -16,7 +16,7 @@ from ecgfuse.formats.text import decode
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD = re.compile(
-    rf"[^\s/]+(?P<segments>/\d+)?\s+(?P<signals>\d{{1,9}})"
+    rf"[^\s/]+(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,9}})"
     rf"(?:\s+(?P<rate>{_NUMBER})(?:/\S*)?(?:\s+(?P<samples>\d{{1,18}})(?:\s.*)?)?)?"
 )
 _SIGNAL = re.compile(
@@ -85,6 +85,12 @@ def _parse(path: Path, lines: list[tuple[int, str]]) -> Header:
     if record["segments"]:
         matches = [_match(path, _SEGMENT, *line) for line in lines[1:]]
         segments = tuple((_local(path, match[1]), int(match[2])) for match in matches)
+        listed = len(segments), sum(length for _, length in segments)
+        if listed != (int(record["segments"]), frames or listed[1]):
+            raise EcgfuseError(
+                f"{path} lists {listed[0]} segments of {listed[1]:,} samples in all, which is not "
+                "what its first line announces. Copy or download it again."
+            )
         return Header(rate_hz, frames, segments=segments)
     if int(record["signals"]) != len(lines) - 1:
         raise EcgfuseError(

@@ -69,6 +69,12 @@ def _open_signals(path: Path, header: Header) -> Channels:
         warnings.append(
             "The header's first two lines run together; a checksum confirms the repair."
         )
+    # Some recorders fill up their last block, so a little more is no sign of a stale header.
+    warnings += [
+        f"{name} holds {file.stored:,} samples, of which only the header's {file.frames:,} were read."
+        for name, file in files.items()
+        if file.stored - file.frames >= (header.rate_hz or 1)
+    ]
     per_frame = signals[kept[0]].per_frame
 
     def fetch(rows: list[int], start: int, stop: int) -> Floats:
@@ -139,6 +145,11 @@ def _open_segments(path: Path, header: Header) -> Channels:
         if name != "~" and length:
             part_path = path.with_name(f"{name}.hea")
             part = read_header(part_path)
+            if part.frames not in (None, length):
+                raise EcgfuseError(
+                    f"{path} gives segment {name} {length:,} samples, but its own header says "
+                    f"{part.frames:,}. Copy or download the record again."
+                )
             if not part.signals or any(millivolts_per(signal.unit) for signal in part.signals):
                 channels = _open_signals(part_path, replace(part, frames=length))
                 parts.append((frames, channels))

@@ -46,10 +46,11 @@ def read_frames(
     size = -(-(count + skip) * BITS[code] // 8)
     with parsing(path, "a WFDB signal file"), path.open("rb") as file:
         file.seek(signals[0].offset + (first - skip) * BITS[code] // 8)
-        return _unpack(file.read(size), code)[skip : skip + count].reshape(stop - start, slots)
+        return unpack(file.read(size), code)[skip : skip + count].reshape(stop - start, slots)
 
 
-def _unpack(data: bytes, code: int) -> Indices:
+def unpack(data: bytes, code: int) -> Indices:
+    """Formats 16 and 24 are plain little-endian integers, as in EDF and BDF."""
     if code in _WORDS:
         kind, zero = _WORDS[code]
         words = np.frombuffer(data, kind)

@@ -1,0 +1,53 @@
+"""Columns that climb: times, sample numbers and counters that wrap around."""
+
+import numpy as np
+
+from ecgfuse.arrays import Floats
+from ecgfuse.formats.channels import Channels, with_gaps
+
+_COUNTER_PERIODS = (16, 128, 256, 65536)
+_MIN_RECORDING_SAMPLES = 100
+
+
+def is_ramp(values: Floats) -> bool:
+    """Whether `values` climb as time does, which neither an ECG nor a trigger does for long."""
+    steps = np.diff(values[np.isfinite(values)].astype(np.float64))
+    rises, falls = steps[steps > 0], np.count_nonzero(steps < 0)
+    if len(rises) < max(2, min(8, len(steps) // 2), 10 * falls):
+        return False
+    # Time may step back a little, but it gains far more than it loses.
+    if falls > 0.002 * len(steps) and steps.sum() < 0.9 * rises.sum():
+        return False
+    return bool(np.median(np.abs(rises / np.median(rises) - 1)) < 0.3)
+
+
+def is_counter(values: Floats) -> bool:
+    """Whether `values` count samples and wrap around, as a device's packet numbers do."""
+    return values.max() + 1 in _COUNTER_PERIODS and bool(np.mean(np.diff(values) == 1) > 0.8)
+
+
+def unwrap_counter(values: Floats) -> None:
+    if len(values) > 1 and is_counter(values):
+        values[1:] += (values.max() + 1) * np.cumsum(np.diff(values) < 0)
+
+
+def follow_counter(name: object, channels: Channels, counter: Floats) -> Channels:
+    """Put in the samples that a device's `counter` skips, if it counts steadily."""
+    # The first row may be left over from before the start.
+    steps = np.diff(counter[1:])
+    step = np.median(steps[steps > 0]) if (steps > 0).any() else 0
+    if not step or np.mean(steps == step) < 0.8:
+        return channels
+    period = np.nanmax(counter) // step * step + step
+    with np.errstate(all="ignore"):
+        lost = np.rint((steps % period if period in _COUNTER_PERIODS else steps) / step) - 1
+    gaps = np.flatnonzero(lost > 0)
+    return with_gaps(name, channels, gaps + 2, lost[gaps])
+
+
+def restarts(stamps: Floats) -> list[int]:
+    """The rows at which `stamps` fall back to their first value, if they fall nowhere else."""
+    falls = np.flatnonzero(stamps[1:] < stamps[:-1]) + 1
+    lengths = np.diff([0, *falls, len(stamps)])
+    over = (stamps[falls] == stamps[0]).all()
+    return falls.tolist() if over and lengths.min() >= _MIN_RECORDING_SAMPLES else []
