@@ -25,7 +25,15 @@ import numpy as np
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import files_of, read
-from tests.ecg_writers import PATIENT, WRITERS, simulated_ecg, write
+
+# The writers import one another as the tests do.
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import clinical_writers
+import device_writers
+import ecg_writers
+from ecg_writers import PATIENT, simulated_ecg
+
+WRITERS = ecg_writers.WRITERS | device_writers.WRITERS | clinical_writers.WRITERS
 
 HANG_S = 20
 
@@ -76,7 +84,7 @@ def outcome(path: Path, rate_hz: float | None) -> str:
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
             files_of(path)
-            recording = read(path, rate_hz)
+            recording = read(path, rate_hz, recording=1)
     except EcgfuseError as error:
         return "a refusal names the patient" if PATIENT.split()[1] in str(error) else "refused"
     except Exception as error:
@@ -92,7 +100,10 @@ def outcome(path: Path, rate_hz: float | None) -> str:
 
 def _work(folder: Path, seed: int, first: int, results: Connection) -> None:
     signals = simulated_ecg(60)[[0, 1, 7]]
-    paths = [write(kind, folder, signals, 500, ("I", "II", "V2")) for kind in WRITERS]
+    paths = [
+        writer(folder / f"{kind}{suffix}", signals, 500, ("I", "II", "V2"))
+        for kind, (suffix, writer) in WRITERS.items()
+    ]
     originals = [{file: file.read_bytes() for file in files_of(path)} for path in paths]
     results.send("ready")
     for case in range(first, sys.maxsize):

@@ -143,7 +143,7 @@ def test_matlab_layouts(tmp_path, content):
     ("content", "message"),
     [
         ({"a": ECG, PATIENT: ECG}, "2 arrays"),
-        ({"ecg": np.stack([ECG, ECG])}, "several recordings"),
+        ({"ecg": np.stack([ECG, ECG], axis=2)}, "several recordings"),
         ({"ecg": ECG, "leads": ["I", "II"]}, "names another number"),
         ({"ecg": ECG, "fs": 500, "rate": 250}, "more than one sampling rate"),
         ({"ecg": ECG + 1j}, "no arrays"),

@@ -214,7 +214,7 @@ def test_skipped_blank_rows_are_reported(load):
         ([HEADER, *BODY[:500], ["1.0", PATIENT, "2"], *BODY[501:]], "line 502, column 2"),
         ([HEADER, ["0", "x", "2"], *BODY[1:]], "line 2, column 2"),
         ([HEADER, *BODY[:500], [*BODY[500], "7"], *BODY[501:]], "4 cells in line 502"),
-        ([HEADER, *BODY, *BODY], "back in time at sample 601"),
+        ([HEADER, *BODY[300:], *BODY[:300]], "back in time at sample 301"),
         (
             [
                 HEADER,

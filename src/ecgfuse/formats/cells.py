@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ecgfuse.errors import EcgfuseError, warn
+from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.files import check_file
 from ecgfuse.formats.limits import MAX_DOCUMENT_BYTES
-from ecgfuse.formats.text import decode, doubt_about
+from ecgfuse.formats.text import decode
 
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\s*', re.I)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u2060\x1a\0"))
@@ -33,10 +33,7 @@ def read_cells(path: Path) -> list[list[str]]:
                 break
             rows = rows if any(rows) else found
     else:
-        data = path.read_bytes()
-        lines = io.StringIO(decode(data, str(path)), newline=None).readlines()
-        if doubt := doubt_about(data, str(path)):
-            warn(doubt)
+        lines = io.StringIO(decode(path.read_bytes(), str(path)), newline=None).readlines()
         separator = hinted_separator(lines[0]) if lines else None
         if separator:
             lines[0] = "\n"

@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats.leads import is_ecg, is_other_signal
 from ecgfuse.formats.limits import check_gaps
+from ecgfuse.formats.units import millivolts_per
 
 Fetch = Callable[[list[int], int, int], NDArray[Any]]
 """`fetch(rows, start, stop)` gives `(len(rows), stop - start)` values, NaN where missing."""
@@ -37,6 +40,18 @@ class Channels:
 
 Several = Sequence[Callable[[], Channels]]
 """The recordings of a file that may hold more than one. Each is parsed when it is called."""
+
+
+def voltages(name: object, labels: Sequence[str], units: Sequence[str]) -> list[int]:
+    """The rows that may be an ECG, by their names and units. There is at least one."""
+    rows = [
+        row
+        for row, (label, unit) in enumerate(zip(labels, units, strict=True))
+        if is_ecg(label) or ((millivolts_per(unit) or not unit) and not is_other_signal(label))
+    ]
+    if not rows:
+        raise EcgfuseError(f"{name} has no ECG among its channels. Export it with the ECG.")
+    return rows
 
 
 def fetch_from(signals: NDArray[Any]) -> Fetch:

@@ -8,6 +8,8 @@ from ecgfuse.formats.readers import SUFFIXES, by_content
 from ecgfuse.formats.wfdb.header import read_header
 
 _SIDE_STEMS = {"readme", "license", "licence", "sha256sums", "md5sums", "records", "annotators"}
+_LAST_RESORT = (".pdf", ".wav")
+_MOSTLY_OTHER = (".json", ".ndjson")
 _HIDDEN = (".", "~$", "__MACOSX")
 
 
@@ -32,6 +34,8 @@ def files_of(path: Path) -> list[Path]:
     """The files that the recording at `path` consists of. Those that are missing are left out."""
     header = header_of(path)
     files = [header, *_members(header)] if header else [path]
+    if not header and path.suffix.lower() == ".mat":
+        files.append(path.with_suffix(".info"))
     return [file for file in dict.fromkeys(files) if _is_file(file)]
 
 
@@ -51,15 +55,17 @@ def find_recordings(folder: Path) -> list[Path]:
         members = {member for header in headers for member in _members(header)}
         members |= {header.with_suffix(".mat") for header in headers}
         found += [path for path in paths if path not in members and _is_recording(path)]
-    return sorted(found)
+    # Beside other recordings, these are more likely a paper, a consent form or heart sounds.
+    return sorted([path for path in found if path.suffix.lower() not in _LAST_RESORT] or found)
 
 
 def _is_recording(path: Path) -> bool:
-    if path.suffix.lower() in ("", ".txt") and path.stem.lower() in _SIDE_STEMS:
+    suffix = path.suffix.lower()
+    if path.name == "DICOMDIR" or (suffix in ("", ".txt") and path.stem.lower() in _SIDE_STEMS):
         return False
-    if path.suffix.lower() in SUFFIXES:
+    if suffix in SUFFIXES and suffix not in _MOSTLY_OTHER:
         return True
-    return path.name != "DICOMDIR" and _is_file(path) and bool(by_content(path))
+    return any(not reader.vague for reader in by_content(path))
 
 
 def _members(path: Path, nested: bool = False) -> list[Path]:

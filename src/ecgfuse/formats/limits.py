@@ -58,9 +58,13 @@ def check_one_recording(name: object, labels: Sequence[str], samples: int) -> No
         )
 
 
+def gaps_fit(present: float, missing: float) -> bool:
+    return missing <= max(100 * present, 10**6)
+
+
 def check_gaps(name: object, present: float, missing: float) -> None:
     """One wrong time stamp must not turn a small file into a vast, empty recording."""
-    if not missing <= max(100 * present, 10**6):
+    if not gaps_fit(present, missing):
         raise EcgfuseError(
             f"{name} has gaps over 100 times as long as its signal. "
             "Correct its time stamps, or save each stretch as a file of its own."

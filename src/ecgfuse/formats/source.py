@@ -101,7 +101,10 @@ class Source:
             return {self._rows[name]: 1.0}
         if name in self.leads:
             return dict(zip((self._rows["I"], self._rows["II"]), FROM_I_AND_II[name], strict=True))
-        advice = f"Choose from its leads: {', '.join(self.ecg_leads or self.leads)}."
+        listed = ", ".join(self.ecg_leads)
+        advice = (
+            f"Choose from its leads: {listed}." if listed else "None of its channels is an ECG."
+        )
         remedy = Remedy("lead", advice, self.ecg_leads)
         raise EcgfuseError(f"{self.name} has no lead {name}.", remedy=remedy)
 
@@ -120,10 +123,12 @@ class Source:
         warnings: list[str] = []
         if unstated:
             rows = [unstated[n] for n in likely_ecg([channels.labels[row] for row in unstated])]
-            size = units.swing(self._probe(rows), self.rate_hz)
             # The unit of a channel beside the ECG is no reason to refuse the file, or to warn.
             counts = channels.counts or rows[0] not in ecg
-            units_mv[unstated], warnings = units.evident_unit(self.name, size, counts)
+            probe = self._probe(rows)
+            units_mv[unstated], warnings = units.evident_unit(
+                self.name, probe, self.rate_hz, counts
+            )
             warnings = warnings if rows[0] in ecg else []
         if not channels.calibrated and (rows := [row for row in ecg if row not in unstated]):
             with np.errstate(all="ignore"):

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WIDE_TEXT = rb"\xff\xfe|\xfe\xff|\xef\xbb\xbf|\0?(?:[\t-~]\0){16}"
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -54,19 +55,20 @@ def doubt_about(data: bytes, name: str) -> str | None:
     encoding = encoding_of(data + b"\n", name)
     if encoding.startswith("utf"):
         return None
-    return (
-        f"{name} is not in UTF-8 and was read as {encoding}. If it looks wrong, save it as UTF-8."
-    )
+    return f"{name} was read in the code page {encoding}. If it looks wrong, save it as UTF-8."
 
 
 def start_of(path: Path) -> bytes:
     """The first bytes of a file, by which its format is known. Text in UTF-16 comes as UTF-8."""
     try:
+        if not path.is_file():
+            return b""
         with path.open("rb") as file:
             start = file.read(4096)
     except OSError:
         return b""
-    encoding = _evident_encoding(start)
+    # Small binary samples look like UTF-16 too, so only the very start is judged.
+    encoding = _evident_encoding(start[:64]) if re.match(_WIDE_TEXT, start) else None
     return start.decode(encoding, "replace").encode() if encoding else start
 
 

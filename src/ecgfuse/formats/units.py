@@ -34,33 +34,36 @@ def millivolts_per(unit: str) -> float | None:
     return _MILLIVOLTS.get(unit.strip().lower())
 
 
-def swing(signals: Floats, rate_hz: float) -> float:
+def swing(signals: Floats, rate_hz: float = math.inf) -> float:
     """The height of a beat in a typical row of `signals` `(leads, samples)`.
 
-    Drift, spikes and flat stretches do not count.
+    Drift, spikes and flat stretches do not count. Without a rate, a row is judged whole.
     """
     sizes = []
     for row in signals:
         row = row[np.isfinite(row)].astype(np.float64)
-        width = min(round(_WINDOW_S * rate_hz), len(row)) // 2 * 2
+        width = int(min(_WINDOW_S * rate_hz, len(row))) // 2 * 2
         if not width:
             continue
         windows = row[: len(row) // width * width].reshape(-1, width)
         rise = np.diff(np.median(windows.reshape(len(windows), 2, -1), axis=2))
-        low, high = np.percentile(
-            windows - rise * np.arange(width) * 2 / width, [0.5, 99.5], axis=1
-        )
+        level = windows - rise * np.arange(width) * 2 / width
+        low, high = np.percentile(level, [0.5, 99.5], axis=1)
         if (high > low).any():
             sizes.append(np.quantile((high - low)[high > low], 0.75))
     return float(np.median(sizes or [0.0]))
 
 
-def evident_unit(name: str, size: float, counts: bool) -> tuple[float, list[str]]:
-    """Millivolts per unit of values that state no unit and swing by `size`, and warnings."""
+def evident_unit(
+    name: str, signals: Floats, rate_hz: float, counts: bool
+) -> tuple[float, list[str]]:
+    """Millivolts per unit of `signals` `(leads, samples)`, which state no unit, and warnings."""
+    size = swing(signals, rate_hz)
+    coarse = _MAX_SWING_MV / 4 < size <= _MAX_SWING_MV and not (abs(np.modf(signals)[0]) > 0).any()
+    if coarse or (counts and size > 1000 * _MAX_SWING_MV):
+        factor = 10.0 ** -round(math.log10(size))
+        return factor, [f"The values are uncalibrated counts: each is read as {factor:g} mV."]
     if size > 1000 * _MAX_SWING_MV:
-        if counts:
-            factor = 10.0 ** -round(math.log10(size))
-            return factor, [f"The values are uncalibrated counts: each is read as {factor:g} mV."]
         raise EcgfuseError(
             f"{name} states no unit, and its values swing by {size:.3g}, too much for millivolts "
             "or microvolts. Convert them to millivolts."

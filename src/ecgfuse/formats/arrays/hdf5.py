@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.arrays.variables import Variable, channels_of, variable_of
-from ecgfuse.formats.channels import Channels
+from ecgfuse.formats.arrays.programs import recordings_in
+from ecgfuse.formats.arrays.variables import Variable, variable_of
+from ecgfuse.formats.channels import Channels, Several
 from ecgfuse.formats.files import parsing
 from ecgfuse.formats.limits import MAX_DOCUMENT_BYTES, MAX_LEADS, check_size
 
-_KIND = "an HDF5 file"
+KIND = "an HDF5 file"
 _MAX_OBJECTS = 2000
 _MAX_TEXT_BYTES = 2**16
 
@@ -24,22 +25,22 @@ _MAX_TEXT_BYTES = 2**16
 _MAX_PACKING = 2000
 
 
-def open_hdf5(path: Path) -> Channels:
-    with parsing(path, _KIND), _open(path) as file:
+def open_hdf5(path: Path) -> Channels | Several:
+    with parsing(path, KIND), open_file(path) as file:
         variables = list(_attributes(file))
-        for item in _objects(path, file):
+        for item in objects(path, file):
             variables += _attributes(item)
             if isinstance(item, h5py.Dataset) and "#refs#" not in item.name:
-                variables += _dataset(path, item)
-    return channels_of(path, variables)
+                variables += variables_of(path, item)
+    return recordings_in(path, variables)
 
 
-def _open(path: Path) -> h5py.File:
+def open_file(path: Path) -> h5py.File:
     # Locks fail on read-only and network drives, and nothing is written.
     return h5py.File(path, "r", locking=False)
 
 
-def _objects(path: Path, file: h5py.File) -> Iterator[Any]:
+def objects(path: Path, file: h5py.File) -> Iterator[Any]:
     """Every group and dataset, once. Links are judged before they are followed."""
     groups, seen = [file], {file["/"].id}
     for group in groups:
@@ -77,7 +78,7 @@ def _attributes(item: Any) -> Iterator[Variable]:
             yield from (one for one in found if one.texts or not one.extents)
 
 
-def _dataset(path: Path, dataset: h5py.Dataset) -> list[Variable]:
+def variables_of(path: Path, dataset: h5py.Dataset) -> list[Variable]:
     name = dataset.name.rpartition("/")[2]
     if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
         return []
@@ -115,5 +116,5 @@ def _matlab_texts(path: Path, dataset: Any, nested: bool = False) -> list[str]:
 
 
 def _load(path: Path, name: str, field: str | None, index: Any) -> NDArray[Any]:
-    with parsing(path, _KIND), _open(path) as file:
+    with parsing(path, KIND), open_file(path) as file:
         return np.asarray((file[name].fields(field) if field else file[name])[index])

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
-from ecgfuse.formats.arrays.variables import Variable, channels_of, variable_of
-from ecgfuse.formats.channels import Channels
+from ecgfuse.formats.arrays.programs import recordings_in
+from ecgfuse.formats.arrays.variables import Variable, variable_of
+from ecgfuse.formats.channels import Channels, Several
 from ecgfuse.formats.files import check_file, parsing
 from ecgfuse.formats.limits import MAX_UNPACKED_BYTES, check_size
 
@@ -21,22 +22,31 @@ _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _COMPLEX = 0x800
 
 
-def open_matlab(path: Path) -> Channels:
-    with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
+def open_matlab(path: Path) -> Channels | Several:
+    header = _header(path)
     if header[124:] in (b"\x00\x02IM", b"\x02\x00MI") or header.startswith(b"\x89HDF"):
         from ecgfuse.formats.arrays.hdf5 import open_hdf5
 
         return open_hdf5(path)
+    return recordings_in(path, matlab_variables(path))
+
+
+def matlab_variables(path: Path) -> list[Variable]:
+    """The arrays in a file of a version before 7.3, and in its structs."""
     check_file(path, MAX_UNPACKED_BYTES)
+    header = _header(path)
     with parsing(path, "a MATLAB file"):
         # Version 4 has no header, and a zero among its first four bytes.
         if 0 not in header[:4]:
             _check_elements(path, "<" if header[126:] == b"IM" else ">")
         with path.open("rb") as file:
             content = loadmat(file, simplify_cells=True)
-        variables = _flatten("", content)
-    return channels_of(path, variables)
+        return _flatten("", content)
+
+
+def _header(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_HEADER_BYTES)
 
 
 def _flatten(name: str, value: Any) -> list[Variable]:

@@ -10,12 +10,12 @@ from numpy.lib import format as npy
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.arrays.variables import Variable, channels_of, variable_of
-from ecgfuse.formats.channels import Channels
+from ecgfuse.formats.channels import Several
 from ecgfuse.formats.files import parsing
 from ecgfuse.formats.limits import MAX_UNPACKED_BYTES, check_archive, check_size
 
 
-def open_numpy(path: Path) -> Channels:
+def open_numpy(path: Path) -> Several:
     variables: list[Variable] = []
     with parsing(path, "a NumPy file"), path.open("rb") as file:
         if file.read(2) == b"PK":

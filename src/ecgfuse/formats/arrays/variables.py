@@ -7,15 +7,16 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.channels import Channels
-from ecgfuse.formats.leads import is_standard
-from ecgfuse.formats.limits import MAX_LEADS, check_shape
+from ecgfuse.formats.channels import Channels, Several
+from ecgfuse.formats.leads import is_ecg, is_standard
+from ecgfuse.formats.limits import MAX_LEADS, check_one_recording, check_shape
 from ecgfuse.formats.tables.captions import Caption, caption
 from ecgfuse.formats.tables.grid import Stamps
 from ecgfuse.formats.tables.ramps import is_ramp
@@ -28,6 +29,7 @@ _LEAD_NAMES = re.compile(
 )
 _UNIT_NAMES = re.compile(r"units?", re.I)
 _RAMP_SAMPLES = 10_000
+_MAX_RECORDINGS = 10**5
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,21 @@ def variable_of(name: str, value: Any) -> list[Variable]:
     return []
 
 
-def channels_of(name: object, variables: Sequence[Variable]) -> Channels:
+def channels_of(name: object, variables: Sequence[Variable]) -> Several:
     arrays = [one for one in variables if one.extents and not one.texts]
     times = [one for one in arrays if len(one.extents) == 1 and caption(one.name).is_time]
-    signals = _signals(name, [one for one in arrays if one not in times])
+    recordings = _signals(name, [one for one in arrays if one not in times])
+    if len(recordings) > 1 and len(times) == len(recordings):
+        return [
+            partial(_recording, name, variables, [time], signals)
+            for time, signals in zip(times, recordings, strict=True)
+        ]
+    return [partial(_recording, name, variables, times, signals) for signals in recordings]
+
+
+def _recording(
+    name: object, variables: Sequence[Variable], times: list[Variable], signals: list[Variable]
+) -> Channels:
     readers = [_Reader(name, one) for one in signals]
     samples = readers[0].samples
     if any(reader.samples != samples for reader in readers):
@@ -90,6 +103,7 @@ def channels_of(name: object, variables: Sequence[Variable]) -> Channels:
         return np.stack([blocks[reader][row] for reader, row in wanted])
 
     labels, units_mv = [one.label for one in captions], [one.unit_mv for one in captions]
+    check_one_recording(name, labels, samples)
     channels = Channels(labels, units_mv, samples, fetch, _rate_hz(name, variables))
     return follow_stamps(name, channels, stamps) if stamps else channels
 
@@ -123,23 +137,38 @@ class _Reader:
         return row
 
 
-def _signals(name: object, arrays: list[Variable]) -> list[Variable]:
-    """A vector per lead, or the array that is named like an ECG, or the only long one."""
+def _signals(name: object, arrays: list[Variable]) -> list[list[Variable]]:
+    """Each recording is a vector per lead, or an array named like an ECG, or the only long one."""
     longest = max((max(one.shape) for one in arrays), default=0)
     long = [one for one in arrays if 2 * max(one.shape) > longest]
     leads = [one for one in long if len(one.extents) == 1 and is_standard(caption(one.name).label)]
     if leads:
-        return leads
+        return [leads]
     for pattern in _SIGNAL_NAMES:
         if named := [one for one in arrays if re.fullmatch(pattern, caption(one.name).label, re.I)]:
             long = named
             break
-    if len(long) != 1:
+    # Arrays of one name come from structs or groups that each hold a recording.
+    if len({one.name for one in long}) != 1:
         raise EcgfuseError(
             f"{name} holds {len(long) or 'no'} arrays that could be the ECG. "
             "Save one recording per file, as an array of numbers named ecg."
         )
-    return long
+    return [[layer] for one in long for layer in _layers(one)]
+
+
+def _layers(array: Variable) -> list[Variable]:
+    """The recordings along the first of three axes, unless that may be the leads' or time's."""
+    count, *rest = array.shape
+    if len(array.extents) != 3 or count == 1 or not min(rest) <= 12 <= max(rest) / 10:
+        return [array]
+    if count > _MAX_RECORDINGS or (count == 12 and min(rest) != 12):
+        return [array]
+
+    def load(layer: int, index: Any) -> NDArray[Any]:
+        return array.load((layer, *index))
+
+    return [Variable(array.name, tuple(rest), partial(load, n)) for n in range(count)]
 
 
 def _captions(
@@ -149,9 +178,7 @@ def _captions(
     if len(captions) != count or not is_standard(captions[0].label):
         captions = [Caption(unit_mv=captions[0].unit_mv)] * count
         lists = _texts(variables, _LEAD_NAMES)
-        if fitting := [
-            texts for texts in lists if len(texts) == count and any(map(is_standard, texts))
-        ]:
+        if fitting := [texts for texts in lists if len(texts) == count and any(map(is_ecg, texts))]:
             unit_mv = captions[0].unit_mv
             captions = [caption(text) for text in fitting[0]]
             captions = [replace(one, unit_mv=one.unit_mv or unit_mv) for one in captions]

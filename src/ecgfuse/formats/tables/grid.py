@@ -12,6 +12,7 @@ from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats.limits import check_gaps
 
 _MAX_STRAY_SAMPLES = 25
+_MAX_PACKET_SAMPLES = 100
 _MAX_DRIFT = 0.002
 _ENOUGH_STAMPS = 100_000
 _UNEVEN_ADVICE = (
@@ -87,9 +88,8 @@ def fit_grid(name: object, stamps: Stamps) -> Grid:
 
 def _skips_by_rounding(stamps: Stamps, step: float, excess: Floats) -> bool:
     """Whether a clock in whole milliseconds skips numbers, as it must just below 1,000 Hz."""
-    if stamps.counts_samples or not math.isclose(
-        step * (stamps.unit_s or 1e-3), 1e-3, rel_tol=1e-3
-    ):
+    step_ms = step * 1000 * stamps.unit_s if stamps.unit_s else step
+    if stamps.counts_samples or not math.isclose(step_ms, 1, rel_tol=1e-3):
         return False
     skips = np.flatnonzero(np.abs(excess - step) < 0.01 * step)
     if len(skips) < max(5, 0.005 * len(excess)):
@@ -99,13 +99,14 @@ def _skips_by_rounding(stamps: Stamps, step: float, excess: Floats) -> bool:
 
 
 def _catches_up(rows: Floats, times: Floats, gaps: Indices, step: float) -> NDArray[np.bool_]:
-    """Whether the stamps soon make up for each of `gaps`: then samples came late, but all came."""
+    """Whether nearby stamps make up for each of `gaps`: then samples came late, but all came."""
 
-    def delay(ticks: int) -> Floats:
-        later = np.minimum(gaps + ticks, len(rows) - 1)
-        return times[later] - times[gaps] - (rows[later] - rows[gaps]) * step
+    def delay(before: int, after: int) -> Floats:
+        first, last = np.maximum(gaps - before, 0), np.minimum(gaps + after, len(rows) - 1)
+        return times[last] - times[first] - (rows[last] - rows[first]) * step
 
-    return reduce(np.minimum, map(delay, range(2, 2 * _MAX_STRAY_SAMPLES))) < delay(1) / 3
+    nearby = (np.minimum(delay(n, 1), delay(0, n)) for n in range(1, _MAX_PACKET_SAMPLES))
+    return reduce(np.minimum, nearby) < delay(0, 1) / 3
 
 
 def _ticks(name: object, stamps: Floats) -> tuple[Floats, Floats]:

@@ -71,7 +71,7 @@ def _open_signals(path: Path, header: Header) -> Channels:
         )
     # Some recorders fill up their last block, so a little more is no sign of a stale header.
     warnings += [
-        f"{name} holds {file.stored:,} samples, of which only the header's {file.frames:,} were read."
+        f"{name} holds {file.stored:,} samples; only the header's {file.frames:,} were read."
         for name, file in files.items()
         if file.stored - file.frames >= (header.rate_hz or 1)
     ]

@@ -1,0 +1,1 @@
+"""What watches, chest straps and laboratory programs export."""
