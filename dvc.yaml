@@ -31,7 +31,7 @@ stages:
     params: [segment]
     outs:
       - data/segments.zarr
-      - metrics/excluded.csv: {cache: false}
+      - metrics/excluded.csv
 
   split:
     cmd: python -m stages.split
@@ -101,6 +101,7 @@ stages:
       - data/split.csv
       - data/rhythm.zarr
       - data/features
+      - models/encoders
     params: [training, head, seed]
     outs: [data/baselines.zarr]
 

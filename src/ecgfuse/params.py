@@ -16,6 +16,7 @@ from ecgfuse.evaluation.splits import SplitOptions
 from ecgfuse.formats.text import decode
 from ecgfuse.inference.encoders import ENCODERS, AnyEncoder, Encoder, Identity
 from ecgfuse.inference.heads import AnyHead
+from ecgfuse.inference.heads.head import Head
 from ecgfuse.options import Options, not_one_of, parse
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import AnySegmenter
@@ -50,6 +51,15 @@ class Params(Options):
     @property
     def frozen(self) -> bool:
         return self.training.epochs == 0
+
+    def is_frozen(self, view: str) -> bool:
+        return self.frozen or self.encoder_of(view).frozen
+
+    @property
+    def heads(self) -> tuple[Head, ...]:
+        """The one head, or with `vote` and `stack` each view's."""
+        views = self.views if self.fusion.head_per_view else [""]
+        return tuple(self.fusion.heads.get(view, self.head) for view in views)
 
     def encoder_of(self, view: str) -> Encoder:
         if view not in self.encoders and self.views[view].output == "table":
@@ -125,7 +135,7 @@ class Params(Options):
                 )
 
     def _rules(self) -> list[tuple[bool, str]]:
-        fusion, heads = self.fusion, [self.head, *self.fusion.heads.values()]
+        fusion, heads = self.fusion, self.heads
         dense = [head.trained_with_encoders for head in heads]
         by_segment = self.split.by == "segment"
         return [
@@ -134,10 +144,12 @@ class Params(Options):
                 "head.kind: dense is trained with the encoders. Set training.epochs, or use mlp",
             ),
             (
-                any(dense)
-                and (not all(dense) or fusion.kind == "stack" or fusion.leads == "joint"),
-                "head.kind: dense goes with neither other heads, stack nor joint leads. "
-                "Use a classical head",
+                any(dense) and fusion.kind == "stack",
+                "head.kind: dense cannot be stacked. Use vote, or a classical head",
+            ),
+            (
+                fusion.leads != "joint" and any(view.all_leads for view in self.views.values()),
+                "fusion.leads: a view reads all leads at once. Set fusion.leads to joint",
             ),
             (
                 self.frozen and fusion.kind == "blend" and fusion.alpha == "learn",

@@ -15,8 +15,8 @@ from ecgfuse.arrays import Indices
 from ecgfuse.atomic import replacing
 from ecgfuse.errors import EcgfuseError
 
-STORE_VERSION = 1
-"""What is written. Every earlier format is read as well."""
+STORE_VERSION = 2
+"""Format 2 added attributes and arrays that format 1 does without, so both are read alike."""
 
 # Few large files, because DVC hashes each one; small enough that a worker holds one with ease.
 _SHARD_BYTES = 32 * 2**20

@@ -25,7 +25,7 @@ def classifier_of(kind, fusion):
     views[0, :, 0] += 2 * LABELS
     heads = (HEADS[kind](),) * (2 if fusion in ("vote", "stack") else 1)
     examples = Examples(
-        dict(zip("ab", views, strict=True)), task_for("abc"), np.eye(3)[LABELS], np.arange(150)
+        np.hstack(views), (4, 4), task_for("abc"), np.eye(3)[LABELS], np.arange(150)
     )
     return fit(ClassifierSettings(fusion=fusion, alpha=0.7, heads=heads), examples, 0)
 

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import typer.main
+from ecgfuse.models.encoders import ENCODERS
+from ecgfuse.models.heads import HEADS
+from ecgfuse.models.training.options import Top
 
 import ecgfuse
 from ecgfuse.cli import app
 from ecgfuse.datasets.catalog import DATABASES
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.models.encoders import ENCODERS
-from ecgfuse.models.heads import HEADS
-from ecgfuse.models.training.options import Top
 from ecgfuse.options import parse
 from ecgfuse.params import Params, load_params
 from ecgfuse.signal.denoise import STEPS

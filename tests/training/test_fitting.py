@@ -15,7 +15,13 @@ def examples(seed, n=200):
     labels = np.arange(n) % 2
     good, noise = random.normal(size=(2, n, 4)).astype(np.float32)
     good += 1.5 * labels[:, None]
-    return Examples({"good": good, "noise": noise}, task_for("ab"), np.eye(2)[labels], np.arange(n))
+    return Examples(
+        np.hstack([good, noise]), (4, 4), task_for("ab"), np.eye(2)[labels], np.arange(n)
+    )
+
+
+def settings_of(fusion, *heads):
+    return ClassifierSettings(fusion=fusion, alpha=0.5, heads=heads)
 
 
 def test_fusion_by_hand():
@@ -26,12 +32,14 @@ def test_fusion_by_hand():
 
 
 def test_alpha_search_leans_on_the_informative_view():
-    assert choose("blend", ALPHAS, [Logistic()], examples(0), examples(1), 0).alpha >= 0.8
+    assert (
+        choose(settings_of("blend", Logistic()), ALPHAS, examples(0), examples(1), 0).alpha >= 0.8
+    )
 
 
 def test_grid_search_avoids_the_setting_that_overfits():
     head = Knn(grid={"k": [1, 25]})
-    assert choose("concat", [0.5], [head], examples(0), examples(1), 0).heads[0].k == 25
+    assert choose(settings_of("concat", head), [0.5], examples(0), examples(1), 0).heads[0].k == 25
 
 
 def test_stacking_discounts_a_head_that_only_memorises():
@@ -39,9 +47,7 @@ def test_stacking_discounts_a_head_that_only_memorises():
 
     def accuracy(fusion):
         classifier = fit(ClassifierSettings(fusion=fusion, alpha=0.5, heads=heads), examples(0), 0)
-        return (
-            classifier.probabilities(unseen.features).argmax(axis=1) == unseen.targets[:, 1]
-        ).mean()
+        return (classifier(unseen.views).argmax(axis=1) == unseen.targets[:, 1]).mean()
 
     assert accuracy("stack") > 0.85 > accuracy("vote")
 
@@ -52,11 +58,15 @@ def test_a_class_absent_from_training_gets_probability_zero():
     classifier = fit(
         settings,
         Examples(
-            known.features, task_for("abc"), np.insert(known.targets, 1, 0, axis=1), known.patients
+            known.x,
+            known.widths,
+            task_for("abc"),
+            np.insert(known.targets, 1, 0, axis=1),
+            known.patients,
         ),
         0,
     )
-    probabilities = classifier.probabilities(known.features)
+    probabilities = classifier(known.views)
     assert not probabilities[:, 1].any()
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)
 

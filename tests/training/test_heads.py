@@ -64,10 +64,25 @@ def test_stored_arrays_predict_what_scikit_learn_does(kind, twin, classes):
     np.testing.assert_allclose(ours(kind, x, y, unseen), expected, atol=2e-3)
 
 
-def test_logistic_regression_in_the_span_of_the_rows_is_the_same_fit():
+def test_logistic_regression_on_wide_features_is_scikit_learns():
     x, y, unseen, _ = problem(3, features=400)
     expected = LogisticRegression(C=0.1, tol=1e-8, max_iter=2000).fit(x, y).predict_proba(unseen)
     np.testing.assert_allclose(ours("logistic", x, y, unseen), expected, atol=5e-3)
+
+
+@pytest.mark.parametrize("c", [0.01, 100])
+def test_logistic_fits_that_share_their_passes_are_the_single_fits(c):
+    x, y, unseen, _ = problem(3)
+    random, head = np.random.default_rng(0), HEADS["logistic"](c=c)
+    labels = np.where(random.random((4, len(y))) < 0.3, -1, [y, y, y[::-1], (y + 1) % 3])
+    weights = random.uniform(0.5, 2, labels.shape) * (labels >= 0)
+    for fitted, own, weight in zip(
+        head.fit_many(x, labels, weights, 0), labels, weights, strict=True
+    ):
+        twin = LogisticRegression(C=c, tol=1e-9, max_iter=5000)
+        twin.fit(x[own >= 0].astype(float), own[own >= 0], weight[own >= 0])
+        found = head.probabilities(fitted, unseen)
+        np.testing.assert_allclose(found, twin.predict_proba(unseen), atol=0.02)
 
 
 def test_svm_margins_are_scikit_learns():

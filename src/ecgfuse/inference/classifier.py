@@ -5,22 +5,23 @@ Prediction runs this with NumPy. Export and the explanations run it with PyTorch
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from ecgfuse.arrays import Arrays, Floats, Values, library_of
+from ecgfuse.arrays import Arrays, Floats, Indices, Values, library_of
 from ecgfuse.inference.fusion import FusionKind, MapPooling, flatten, fuse
 from ecgfuse.inference.heads import AnyHead
 from ecgfuse.inference.heads.layers import Logistic
 from ecgfuse.inference.leads import Features
 from ecgfuse.options import Options
 from ecgfuse.tasks import Task
+from ecgfuse.tasks.calibration import LOG_FLOOR
 
 STACKER = Logistic(c=0.1)
 
 # Stacking reads logits. The floor keeps one head's certainty from outweighing the rest.
 _STACK_FLOOR = 0.01
-_BATCH_ROWS = 1024
 
 
 class ClassifierSettings(Options):
@@ -30,6 +31,7 @@ class ClassifierSettings(Options):
     alpha: float
     heads: tuple[AnyHead, ...]
     pooling: MapPooling = "flatten"
+    mean: Literal["probabilities", "logits"] = "probabilities"
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,7 @@ class Classifier:
     arrays: Mapping[str, Arrays]
 
     def probabilities(self, features: Mapping[str, Floats]) -> Floats:
-        views = list(features.values())
-        batches = range(0, len(views[0]), _BATCH_ROWS)
-        return np.concatenate([self([v[at : at + _BATCH_ROWS] for v in views]) for at in batches])
+        return np.asarray(self(list(features.values())))
 
     def __call__(self, views: Sequence[Values]) -> Values:
         pairs = enumerate(zip(self.settings.heads, self.head_inputs(views), strict=True))
@@ -63,6 +63,8 @@ class Classifier:
         """The heads' probabilities as one answer."""
         if "stack" in self.arrays:
             return STACKER.answer(self.arrays["stack"], stack_inputs(votes, self.task), self.task)
+        if self.settings.mean == "logits":
+            return self.task.link(sum(self.task.unlink(v, LOG_FLOOR) for v in votes) / len(votes))
         return sum(votes) / len(votes)
 
     def converted(self, convert: Callable[[Values], Values]) -> "Classifier":
@@ -71,11 +73,13 @@ class Classifier:
         return replace(self, arrays=arrays)
 
 
-def classify(classifiers: Mapping[str, Classifier], features: Features) -> Floats:
-    """Uncalibrated probabilities `(segments, classes)` from one fold's classifiers."""
-    result = np.empty((len(features.groups), len(next(iter(classifiers.values())).task.classes)))
-    for each in features.by_model():
-        result[each.segments] = classifiers[each.key].probabilities(each.features)[each.owner]
+def classify(classifiers: Mapping[str, Classifier], features: Features, rows: Indices) -> Floats:
+    """One fold's uncalibrated probabilities `(rows, classes)` for some segments."""
+    result = np.empty((len(rows), len(next(iter(classifiers.values())).task.classes)))
+    for batch, each in features.in_batches(rows):
+        result[batch[each.segments]] = classifiers[each.key].probabilities(each.features)[
+            each.owner
+        ]
     return result
 
 

@@ -21,6 +21,7 @@ class Encoder(Options):
     kind: str
     takes: ClassVar[tuple[str, ...]]
     needs_training: ClassVar[bool] = True
+    frozen: bool = Field(False, description="Keep the starting weights while other encoders train.")
 
     @property
     def weights_file(self) -> str | None:

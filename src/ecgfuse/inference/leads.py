@@ -13,6 +13,10 @@ from ecgfuse.inference.fusion import flatten
 
 LeadMode = Literal["shared", "separate", "joint"]
 ALL_LEADS = "all"
+ANY_LEAD = "any"
+"""The one lead of a model that was trained on several, each on its own."""
+
+_BATCH_SEGMENTS = 1024
 
 
 def model_keys(mode: LeadMode, leads: int) -> list[str]:
@@ -58,8 +62,10 @@ class LeadGroups:
         return grouped
 
     def batches(self, segments: int) -> list[Indices]:
-        """Whole windows, about `segments` segments at a time."""
-        batch = self.window_row // max(segments // self.leads, 1)
+        """About `segments` segments at a time, in whole windows if the leads are read jointly."""
+        batch = np.arange(len(self)) // segments
+        if self.mode == "joint":
+            batch = self.window_row // max(segments // self.leads, 1)
         order = np.argsort(batch, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(batch[order])) + 1) if len(self) else []
 
@@ -80,9 +86,12 @@ class ModelInput:
 
 @dataclass(frozen=True)
 class Features:
-    """Each view's features: a row per segment, or per window for the views in `all_leads`."""
+    """Each view's features: a row per segment, or per window for the views in `all_leads`.
 
-    views: Mapping[str, Floats]
+    They are arrays, or anything else that gives an array for a list of rows.
+    """
+
+    views: Mapping[str, Any]
     groups: LeadGroups
     all_leads: Collection[str] = ()
 
@@ -90,6 +99,11 @@ class Features:
         windows = np.unique(self.groups.window_row[rows])
         views = {n: v[windows if n in self.all_leads else rows] for n, v in self.views.items()}
         return Features(views, self.groups[rows], self.all_leads)
+
+    def in_batches(self, rows: Indices) -> Iterator[tuple[Indices, ModelInput]]:
+        """What the models read of segments `rows`, each with its batch's places among them."""
+        for batch in self.groups[rows].batches(_BATCH_SEGMENTS):
+            yield from ((batch, each) for each in self[rows[batch]].by_model())
 
     def by_model(self) -> Iterator[ModelInput]:
         groups = self.groups

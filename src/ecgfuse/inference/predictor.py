@@ -64,7 +64,7 @@ class Predictor:
         )
 
     def weights(self, view: str, fold: int, key: str) -> Path:
-        return weights_file(self.folder / "encoders", view, self.card.frozen, fold, key)
+        return weights_file(self.folder / "encoders", view, self.card.is_frozen(view), fold, key)
 
     def render(self, signals: Floats, groups: LeadGroups) -> Views:
         rate_hz = self.card.denoise.rate_hz
@@ -92,7 +92,9 @@ class Predictor:
             for k, fold in enumerate(folds):
                 if k == 0 or not self.card.frozen:
                     features = self.encode(views, groups[rows], fold)
-                result[k, rows] = classify(self.folds[fold].classifiers, features)
+                result[k, rows] = classify(
+                    self.folds[fold].classifiers, features, np.arange(len(rows))
+                )
         return result
 
     def answer(self, pooled: Floats, folds: Sequence[int]) -> Answers:

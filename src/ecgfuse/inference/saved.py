@@ -19,10 +19,12 @@ from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import AnySegmenter
 from ecgfuse.tasks import Task, task_for
 from ecgfuse.tasks.calibration import Calibration
+from ecgfuse.tasks.findings import Platt
 from ecgfuse.tasks.single_label import Temperature
 from ecgfuse.views import AnyView
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
+"""Format 2 added keys whose defaults are what format 1 meant, so both are read alike."""
 
 
 class ModelCard(Options):
@@ -41,14 +43,19 @@ class ModelCard(Options):
     views: dict[str, AnyView]
     encoders: dict[str, AnyEncoder]
     frozen: bool
+    multilabel: bool = False
+    pictures: bool = False
 
     @property
     def task_kind(self) -> Task:
-        return task_for(self.classes)
+        return task_for(self.classes, self.multilabel)
 
     @property
     def segment_s(self) -> float:
         return self.segment.samples(self.denoise.rate_hz) / self.denoise.rate_hz
+
+    def is_frozen(self, view: str) -> bool:
+        return self.frozen or self.encoders[view].frozen
 
     def view_shape(self, name: str) -> tuple[int, ...]:
         rate_hz = self.denoise.rate_hz
@@ -64,7 +71,7 @@ class FoldModel:
 
 
 class _Fold(Options):
-    calibration: Temperature
+    calibration: Temperature | Platt
     classifiers: dict[str, ClassifierSettings]
 
 

@@ -43,7 +43,16 @@ def run(study: Study) -> None:
     needed = {"kind"} if params.frozen else {"kind", "alpha", "leads"}
     inputs["encoders"]["fusion"] = params.fusion.model_dump_json(include=needed)
     inputs["encoders"]["alphas"] = str(() if params.frozen else params.fusion.alphas)
-    inputs["baselines"]["fusion"] = params.fusion.model_dump_json(include={"leads", "heads"})
+    inputs["baselines"]["fusion"] = params.fusion.model_dump_json(
+        include={"leads", "heads"} | (set() if params.frozen else {"kind"})
+    )
+    # Which views stay out of the networks' training depends on their heads.
+    if not params.frozen:
+        inputs["encoders"]["dense"] = str(
+            [head.trained_with_encoders for head in params.heads]
+            if any(map(params.is_frozen, params.views)) or params.fusion.leads == "joint"
+            else ""
+        )
     # These two write the version into their outputs.
     for stage in ("train", "report"):
         inputs[stage]["ecgfuse"] = version("ecgfuse")

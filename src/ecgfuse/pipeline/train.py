@@ -10,25 +10,24 @@ from ecgfuse.errors import say, warn
 from ecgfuse.evaluation.metrics import score
 from ecgfuse.evaluation.predictions import pool, predictions_table
 from ecgfuse.evaluation.splits import leaked_patients, read_split
-from ecgfuse.inference.classifier import Classifier, ClassifierSettings
-from ecgfuse.inference.leads import model_keys
+from ecgfuse.inference.classifier import ClassifierSettings
 from ecgfuse.inference.saved import FoldModel, ModelCard, save_model
-from ecgfuse.inference.weights import TOPS, load_arrays, weights_file
 from ecgfuse.parallel import map_shards
 from ecgfuse.store import read_attributes
-from ecgfuse.study.features import read_features
+from ecgfuse.study.features import open_features
 from ecgfuse.study.paths import Study
 from ecgfuse.study.segment_index import SegmentIndex
-from ecgfuse.training.folds import Fold
+from ecgfuse.training.folds import Fold, read_tops
 
 
 def run(study: Study) -> None:
-    for head in (study.params.head, *study.params.fusion.heads.values()):
+    for head in study.params.heads:
         if head.trained_with_encoders and (head.balanced or head.grid):
             warn(
                 f"params.yaml: the {head.kind} head is trained with the encoders, so its "
                 "`balanced` and `grid` have no effect. Use training.class_weights and training.top."
             )
+            break
     index, split = SegmentIndex.read(study.segments), read_split(study.split)
     results = list(map_shards(partial(_fit_fold, study), range(len(split.roles)), "train"))
     models = [model for model, _ in results]
@@ -45,13 +44,25 @@ def run(study: Study) -> None:
 def _fit_fold(study: Study, number: int) -> tuple[FoldModel, pd.DataFrame]:
     """The fold's model, and its predictions for validation data that it had not been fitted on."""
     params, index = study.params, SegmentIndex.read(study.segments)
-    features = read_features(study, index, number)
-    fold = Fold(number, index, read_split(study.split), features, params.fusion, params.seed)
-    tops = {} if params.frozen else _trained_tops(study, index, number)
-    classifiers = tops
-    if not params.head.trained_with_encoders:
-        settings = fold.choose(params.head, {key: top.settings.alpha for key, top in tops.items()})
-        classifiers = fold.fit(settings, "train")
+    features = open_features(study, index, number)
+    fold = Fold(
+        number,
+        index,
+        read_split(study.split),
+        features,
+        read_tops(study, index, number),
+        params.seed,
+    )
+    fusion = params.fusion
+    start = ClassifierSettings(
+        fusion=fusion.kind,
+        alpha=0.5,
+        heads=params.heads,
+        pooling=params.training.top.pooling,
+        mean=fusion.mean,
+    )
+    settings = fold.choose(start, fusion.alphas)
+    classifiers = fold.fit(settings, "train")
     rows, probabilities = fold.probabilities(classifiers, "validation")
     units, pooled = pool(index.table, rows, probabilities, params.evaluate.unit)
     calibration = index.task.calibrate(pooled, index.targets[units["segment"]], params.calibration)
@@ -61,21 +72,6 @@ def _fit_fold(study: Study, number: int) -> tuple[FoldModel, pd.DataFrame]:
     if params.frozen:
         classifiers = fold.fit(settings, "train", "validation")
     return FoldModel(classifiers, calibration), table
-
-
-def _trained_tops(study: Study, index: SegmentIndex, fold: int) -> dict[str, Classifier]:
-    params, tops = study.params, {}
-    for key in model_keys(params.fusion.leads, len(index.leads)):
-        arrays = load_arrays(weights_file(study.encoders, TOPS, False, fold, key))
-        alpha = float(arrays.pop("fusion")["alpha"][0])
-        settings = ClassifierSettings(
-            fusion=params.fusion.kind,
-            alpha=alpha,
-            heads=(params.head,) * len(arrays),
-            pooling=params.training.top.pooling,
-        )
-        tops[key] = Classifier(settings, index.task, arrays)
-    return tops
 
 
 def _card(study: Study, index: SegmentIndex) -> ModelCard:
@@ -94,6 +90,8 @@ def _card(study: Study, index: SegmentIndex) -> ModelCard:
         views=params.views,
         encoders={view: params.encoder_of(view) for view in params.views},
         frozen=params.frozen,
+        multilabel=index.task.multilabel,
+        pictures=attributes.get("pictures", False),
     )
 
 

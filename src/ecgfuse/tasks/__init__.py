@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ecgfuse.tasks.findings import Findings
 from ecgfuse.tasks.single_label import SingleLabel
 from ecgfuse.tasks.task import Task, join_label, split_label
 
@@ -9,4 +10,4 @@ __all__ = ["Task", "join_label", "split_label", "task_for"]
 
 
 def task_for(classes: Sequence[str], multilabel: bool = False) -> Task:
-    return SingleLabel(tuple(classes))
+    return (Findings if multilabel else SingleLabel)(tuple(classes))

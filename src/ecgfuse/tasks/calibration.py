@@ -22,7 +22,9 @@ class CalibrationOptions(Options):
     """How probabilities are calibrated, and when an answer is flagged as uncertain."""
 
     method: Literal["temperature", "none"] = Field(
-        "temperature", description="Fit one temperature on validation data, or leave them be."
+        "temperature",
+        description="`temperature` fits one temperature on validation data, or with several "
+        "findings a slope and an offset for each.",
     )
     error_rate: float = Field(
         0.02,
@@ -60,7 +62,7 @@ class Calibration(Options):
         fields = {key: [getattr(each, key) for each in folds] for key in cls.model_fields}
         return cls(**{key: np.median(values, axis=0).tolist() for key, values in fields.items()})
 
-    def with_threshold(self, calibrated: Floats, correct: Mask, error_rate: float) -> Self:
+    def with_threshold(self, calibrated: Floats, correct: Mask | Floats, error_rate: float) -> Self:
         """Keep as many answers as possible while at most `error_rate` of them are wrong."""
         confidence = np.floor(self.confidence(calibrated) * STEPS) / STEPS
         thresholds, _, risk = risk_coverage(confidence, correct)
@@ -68,8 +70,8 @@ class Calibration(Options):
         return self.model_copy(update={"threshold": float(met[-1]) if len(met) else NEVER_SURE})
 
 
-def risk_coverage(confidence: Floats, correct: Mask) -> tuple[Floats, Floats, Floats]:
+def risk_coverage(confidence: Floats, correct: Mask | Floats) -> tuple[Floats, Floats, Floats]:
     """Each distinct confidence from the top, the share of units at or over it, and their error."""
     negated, level = np.unique(-confidence, return_inverse=True)
     kept = np.cumsum(np.bincount(level))
-    return -negated, kept / len(confidence), np.cumsum(np.bincount(level, ~correct)) / kept
+    return -negated, kept / len(confidence), np.cumsum(np.bincount(level, 1.0 - correct)) / kept

@@ -1,11 +1,9 @@
 """Fit fusion and classical heads. Nothing here is ever given a test row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.model_selection import GroupKFold
-from sklearn.utils.class_weight import compute_sample_weight
 
 from ecgfuse.arrays import Arrays, Floats, Indices
 from ecgfuse.errors import EcgfuseError
@@ -22,109 +20,145 @@ from ecgfuse.tasks import Task
 from ecgfuse.tasks.calibration import CalibrationOptions
 
 _STACKING_FOLDS = 5
+_BLOCK_VALUES = 2**20
 
 
 @dataclass(frozen=True)
 class Examples:
-    """Features `(n, ...)` per view, the task's `targets` `(n, classes)`, and `patients` `(n,)`."""
+    """The views' features side by side in `x` `(n, sum(widths))`, with the task's `targets`
+    `(n, classes)` and `patients` `(n,)`. To save memory, fitting standardises `x` in place."""
 
-    features: Mapping[str, Floats]
+    x: Floats
+    widths: Sequence[int]
     task: Task
     targets: Floats
     patients: Indices
 
+    @property
+    def views(self) -> list[Floats]:
+        return np.split(self.x, np.cumsum(self.widths)[:-1], axis=1)
+
+    def head_inputs(self, fusion: FusionKind, alpha: float) -> list[Floats]:
+        return [self.x] if fusion == "concat" else fuse(fusion, self.views, alpha)
+
+    def standardise(self, scalers: Sequence[Arrays] = ()) -> Sequence[Arrays]:
+        """With `scalers`, or else with this data's own, which are returned."""
+        scalers = scalers or [_scaler(view) for view in self.views]
+        for view, scaler in zip(self.views, scalers, strict=True):
+            for block in _blocks(view):
+                block[:] = standardise(block, scaler)
+        return scalers
+
 
 def choose(
-    fusion: FusionKind,
+    settings: ClassifierSettings,
     alphas: Sequence[float],
-    heads: Sequence[Head],
     train: Examples,
     validation: Examples,
     seed: int,
 ) -> ClassifierSettings:
     """Pick alpha, and each head's settings from its grid, by validation loss."""
-    if len(alphas) == 1 and not any(head.grid for head in heads):
-        return ClassifierSettings(fusion=fusion, alpha=alphas[0], heads=tuple(heads))
-    task, scalers = train.task, _scalers(train)
-    known, unseen = _standardised(train, scalers), _standardised(validation, scalers)
+    validation.standardise(train.standardise())
+    task = train.task
 
     def best(head: Head, x: Floats, x_unseen: Floats) -> tuple[float, Head]:
+        if head.trained_with_encoders:
+            return 0.0, head
         tried = []
         for each in head.candidates():
-            p = each.answer(_fit_head(each, x, train.targets, task, seed), x_unseen, task)
-            tried.append((_loss(p, validation, head.balanced), each))
+            (fitted,) = _fit_head(each, x, train.targets[None], task, seed)
+            tried.append((_loss(each.answer(fitted, x_unseen, task), validation, head), each))
         return min(tried, key=lambda pair: pair[0])
 
-    results = []
-    for alpha in alphas:
-        inputs = fuse(fusion, known, alpha), fuse(fusion, unseen, alpha)
-        losses, chosen = zip(*map(best, heads, *inputs), strict=True)
-        results.append((sum(losses), ClassifierSettings(fusion=fusion, alpha=alpha, heads=chosen)))
-    return min(results, key=lambda pair: pair[0])[1]
+    def attempt(alpha: float) -> tuple[float, ClassifierSettings]:
+        inputs = (each.head_inputs(settings.fusion, alpha) for each in (train, validation))
+        losses, heads = zip(*map(best, settings.heads, *inputs), strict=True)
+        return sum(losses), settings.model_copy(update={"alpha": alpha, "heads": heads})
+
+    return min(map(attempt, alphas), key=lambda pair: pair[0])[1]
 
 
 def fit(settings: ClassifierSettings, examples: Examples, seed: int) -> Classifier:
-    task, targets, scalers = examples.task, examples.targets, _scalers(examples)
-    inputs = fuse(settings.fusion, _standardised(examples, scalers), settings.alpha)
-    arrays = {f"view{k}": scaler for k, scaler in enumerate(scalers)}
-    pairs = list(zip(settings.heads, inputs, strict=True))
-    for k, (head, x) in enumerate(pairs):
-        arrays[f"head{k}"] = _fit_head(head, x, targets, task, seed)
-    if settings.fusion == "stack":
-        votes = [_out_of_fold(head, x, examples, seed) for head, x in pairs]
+    """A head that is trained with the encoders is left out, and so is its view's scaler."""
+    task, stacked = examples.task, settings.fusion == "stack"
+    arrays = {f"view{k}": scaler for k, scaler in enumerate(examples.standardise())}
+    # The stacker learns from heads that have not seen a row's patient.
+    unseen = _patient_folds(examples.patients, seed) if stacked else []
+    targets = np.repeat(examples.targets[None], 1 + len(unseen), axis=0)
+    for own, rows in zip(targets[1:], unseen, strict=True):
+        own[rows] = np.nan
+    votes = []
+    for k, x in enumerate(examples.head_inputs(settings.fusion, settings.alpha)):
+        head = settings.heads[k]
+        if head.trained_with_encoders:
+            del arrays[f"view{k}"]
+            continue
+        arrays[f"head{k}"], *others = _fit_head(head, x, targets, task, seed)
+        votes.append(np.empty(examples.targets.shape))
+        for fitted, rows in zip(others, unseen, strict=True):
+            for some in np.array_split(rows, 1 + len(rows) * x.shape[1] // _BLOCK_VALUES):
+                votes[-1][some] = head.answer(fitted, x[some], task)
+    if stacked:
         stacker = STACKER.model_copy(update={"balanced": any(h.balanced for h in settings.heads)})
-        arrays["stack"] = _fit_head(stacker, stack_inputs(votes, task), targets, task, seed)
+        (arrays["stack"],) = _fit_head(stacker, stack_inputs(votes, task), targets[:1], task, seed)
     return Classifier(settings, task, arrays)
 
 
-def _scalers(examples: Examples) -> list[Arrays]:
-    scalers: list[Arrays] = []
-    for view in examples.features.values():
-        flat = np.ma.masked_invalid(view, copy=False) if np.isnan(view).any() else view
-        flat = flat.reshape(len(view), -1)
-        mean, spread = np.ma.filled(flat.mean(0), 0), np.ma.filled(flat.std(0), 0)
-        # A feature that hardly varies in training would otherwise blow up on a new recording.
-        scale = np.maximum(spread, 0.01 * np.median(spread))
-        scale[scale < 1e-12] = 1
-        scalers.append({"mean": mean.astype(np.float32), "scale": scale.astype(np.float32)})
-    return scalers
+def _blocks(view: Floats) -> list[Floats]:
+    return np.array_split(view, min(1 + view.size // _BLOCK_VALUES, len(view)))
 
 
-def _standardised(examples: Examples, scalers: Sequence[Arrays]) -> list[Floats]:
-    return list(map(standardise, examples.features.values(), scalers))
+def _scaler(view: Floats) -> Arrays:
+    """Each feature's mean and deviation over the rows that have it."""
+    blocks = _blocks(view)
+    count = np.maximum(sum((~np.isnan(block)).sum(axis=0) for block in blocks), 1)
+    mean = (sum(np.nansum(block, 0, np.float64) for block in blocks) / count).astype(np.float32)
+    spread = np.sqrt(sum(np.nansum((block - mean) ** 2, 0, np.float64) for block in blocks) / count)
+    # A feature that hardly varies in training would otherwise blow up on a new recording.
+    scale = np.maximum(spread, 0.01 * np.median(spread))
+    scale[scale < 1e-12] = 1
+    return {"mean": mean, "scale": scale.astype(np.float32)}
 
 
-def _fit_head(head: Head, x: Floats, targets: Floats, task: Task, seed: int) -> Arrays:
-    """One fit for each of the task's problems, on the rows whose class is known."""
-    fitted: Arrays = {}
-    for prefix, labels in zip(task.problems, task.problem_labels(targets), strict=True):
-        known = labels >= 0
-        present, y = np.unique(labels[known], return_inverse=True)
-        if len(present) < 2:
-            raise EcgfuseError(
-                "the training data of one model holds a single class. "
-                "Add patients, or use fewer folds."
-            )
-        weights = compute_sample_weight("balanced" if head.balanced else None, y)
-        own = head.fit(x if known.all() else x[known], y, weights, seed) | {"classes": present}
-        fitted |= {prefix + name: values for name, values in own.items()}
-    return fitted
+def _fit_head(head: Head, x: Floats, targets: Floats, task: Task, seed: int) -> list[Arrays]:
+    """The head's arrays for each set of `targets` `(sets, n, classes)`, from its known rows."""
+    labels = np.concatenate([task.problem_labels(each) for each in targets])
+    weights, present = np.zeros(labels.shape), []
+    for own, weight in zip(labels, weights, strict=True):
+        known = own >= 0
+        classes, own[known], counts = np.unique(own[known], return_inverse=True, return_counts=True)
+        weight[known] = (counts.mean() / counts)[own[known]] if head.balanced and known.any() else 1
+        present.append(classes if len(classes) else np.zeros(1, np.int64))
+    sizes = np.array([len(classes) for classes in present])
+    if (sizes == 1).all():
+        raise EcgfuseError(
+            "the training data of one model holds a single class. Add patients, or use fewer folds."
+        )
+    # A rare finding may have no example here, and then gets a constant answer.
+    fits: list[Arrays] = [{"classes": classes} for classes in present]
+    for size in np.unique(sizes[sizes > 1]):
+        alike = np.flatnonzero(sizes == size)
+        for k, fitted in zip(
+            alike, head.fit_many(x, labels[alike], weights[alike], seed), strict=True
+        ):
+            fits[k] |= fitted
+    remaining = iter(fits)
+    return [
+        {prefix + key: v for prefix in task.problems for key, v in next(remaining).items()}
+        for _ in targets
+    ]
 
 
-def _out_of_fold(head: Head, x: Floats, examples: Examples, seed: int) -> Floats:
-    """Each row's probabilities from a head that has not seen its patient."""
-    task, targets, patients = examples.task, examples.targets, examples.patients
+def _patient_folds(patients: Indices, seed: int) -> list[Indices]:
+    from sklearn.model_selection import GroupKFold
+
     folds = GroupKFold(min(_STACKING_FOLDS, len(set(patients))), shuffle=True, random_state=seed)
-    result = np.empty(targets.shape)
-    for known, unseen in folds.split(x, groups=patients):
-        fitted = _fit_head(head, x[known], targets[known], task, seed)
-        result[unseen] = head.answer(fitted, x[unseen], task)
-    return result
+    return [unseen for _, unseen in folds.split(patients, groups=patients)]
 
 
-def _loss(probabilities: Floats, examples: Examples, balanced: bool) -> float:
+def _loss(probabilities: Floats, examples: Examples, head: Head) -> float:
     """Log loss after calibration, so that a head is not marked down for its scale."""
     task, targets = examples.task, examples.targets
     calibrated = task.calibrate(probabilities, targets, CalibrationOptions()).apply(probabilities)
-    losses = task.loss(task.unlink(calibrated, 1e-3), targets)
-    return float(np.average(losses, weights=task.balancing_weights(targets) if balanced else None))
+    weights = task.balancing_weights(targets) if head.balanced else None
+    return float(np.average(task.loss(task.unlink(calibrated, 1e-3), targets), weights=weights))

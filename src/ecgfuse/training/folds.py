@@ -1,19 +1,28 @@
-"""One fold of a study: its features, and fitting classifiers on some of its segments."""
+"""One fold of a study: fitting classifiers on its training and validation segments."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecgfuse.arrays import Floats, Indices
+from ecgfuse.arrays import Arrays, Floats, Indices
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.splits import Split
 from ecgfuse.inference.classifier import Classifier, ClassifierSettings, classify
-from ecgfuse.inference.heads.head import Head
-from ecgfuse.inference.leads import Features
+from ecgfuse.inference.fusion import flatten
+from ecgfuse.inference.leads import Features, model_keys
+from ecgfuse.inference.weights import TOPS, load_arrays, weights_file
+from ecgfuse.study.paths import Study
 from ecgfuse.study.segment_index import SegmentIndex
 from ecgfuse.training.fitting import Examples, choose, fit
-from ecgfuse.training.fusion_options import FusionOptions
+
+Tops = Mapping[str, Mapping[str, Arrays]]
+"""By model: the groups `head<k>` and `fusion` (alpha) that were trained with its encoders."""
+
+
+def read_tops(study: Study, index: SegmentIndex, fold: int) -> Tops:
+    keys = [] if study.params.frozen else model_keys(study.params.fusion.leads, len(index.leads))
+    return {key: load_arrays(weights_file(study.encoders, TOPS, False, fold, key)) for key in keys}
 
 
 @dataclass(frozen=True)
@@ -24,45 +33,60 @@ class Fold:
     index: SegmentIndex
     split: Split
     features: Features
-    fusion: FusionOptions
+    tops: Tops
     seed: int
 
     def choose(
-        self, head: Head, alphas: Mapping[str, float] | None = None
+        self, settings: ClassifierSettings, alphas: Sequence[float] = ()
     ) -> dict[str, ClassifierSettings]:
-        """Settle alpha and the heads' grids on the validation rows.
+        """Settle each model's alpha, unless it was trained with one, and its heads' grids."""
+        chosen = {}
+        for key in self.features.groups.by_model():
+            trained = self.tops[key]["fusion"]["alpha"].tolist() if self.tops else ()
+            tried = trained or alphas or [settings.alpha]
+            chosen[key] = settings.model_copy(update={"alpha": tried[0]})
+            if len(tried) > 1 or any(
+                h.grid and not h.trained_with_encoders for h in settings.heads
+            ):
+                train, validation = self._examples(key, "train"), self._examples(key, "validation")
+                chosen[key] = choose(settings, tried, train, validation, self.seed)
+        return chosen
 
-        `alphas` has each model's alpha where the networks were trained with one.
-        """
-        fusion, views = self.fusion, self.features.views
-        heads = [fusion.heads.get(view, head) for view in views] if fusion.head_per_view else [head]
-        validation = self._examples("validation")
-        settings = {}
-        for key, train in self._examples("train").items():
-            tried = [alphas[key]] if alphas else fusion.alphas
-            settings[key] = choose(fusion.kind, tried, heads, train, validation[key], self.seed)
-        return settings
-
-    def fit(self, settings: Mapping[str, ClassifierSettings], *roles: str) -> dict[str, Classifier]:
-        return {k: fit(settings[k], each, self.seed) for k, each in self._examples(*roles).items()}
+    def fit(self, chosen: Mapping[str, ClassifierSettings], *roles: str) -> dict[str, Classifier]:
+        classifiers = {}
+        for key, settings in chosen.items():
+            dense = [f"head{k}" for k, h in enumerate(settings.heads) if h.trained_with_encoders]
+            fitted = Classifier(settings, self.index.task, {})
+            if len(dense) < len(settings.heads):
+                fitted = fit(settings, self._examples(key, *roles), self.seed)
+            tops = {name: self.tops[key][name] for name in dense}
+            classifiers[key] = replace(fitted, arrays={**fitted.arrays, **tops})
+        return classifiers
 
     def probabilities(
         self, classifiers: Mapping[str, Classifier], role: str
     ) -> tuple[Indices, Floats]:
         """The rows that have `role`, and their uncalibrated probabilities."""
         rows = self.split.rows(self.number, role)
-        return rows, classify(classifiers, self.features[rows])
+        return rows, classify(classifiers, self.features, rows)
 
-    def _examples(self, *roles: str) -> dict[str, Examples]:
-        rows, task = np.sort(self.split.rows(self.number, *roles)), self.index.task
-        targets, patients = self.index.targets[rows], self.split.groups[rows]
-        examples = {
-            each.key: Examples(each.features, task, each.per_row(targets), each.per_row(patients))
-            for each in self.features[rows].by_model()
-        }
-        if len(examples) < len(self.features.groups.by_model()):
+    def _examples(self, key: str, *roles: str) -> Examples:
+        """Read in batches into one matrix, the only copy of the features that fitting holds."""
+        groups = self.features.groups
+        rows = np.intersect1d(self.split.rows(self.number, *roles), groups.by_model()[key])
+        if not len(rows):
             raise EcgfuseError(
                 f"split.csv: fold {self.number} has no {roles[0]} segment of one lead. "
                 "Add recordings, or set fusion.leads to shared."
             )
-        return examples
+        count = len(np.unique(groups.window[rows])) if groups.mode == "joint" else len(rows)
+        segments: list[int] = []
+        for batch, each in self.features.in_batches(rows):
+            views = list(map(flatten, each.features.values()))
+            widths = [view.shape[1] for view in views]
+            if not segments:
+                x = np.empty((count, sum(widths)), np.float32)
+            np.concatenate(views, axis=1, out=x[len(segments) : len(segments) + len(views[0])])
+            segments += each.per_row(rows[batch]).tolist()
+        index = self.index
+        return Examples(x, widths, index.task, index.targets[segments], self.split.groups[segments])

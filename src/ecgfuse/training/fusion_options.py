@@ -28,6 +28,9 @@ class FusionOptions(Options):
         description="One `shared` model for all leads, a `separate` one per lead, or a `joint` "
         "head on all leads' features at once. The first two average the leads' probabilities.",
     )
+    mean: Literal["probabilities", "logits"] = Field(
+        "probabilities", description="What `vote` averages."
+    )
     heads: dict[str, AnyHead] = Field(
         {}, description="For `vote` and `stack`: a head for a named view, in place of `head`."
     )

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ecgfuse.arrays import Arrays, Floats, Indices, Values, library_of
+from ecgfuse.arrays import Arrays, Floats, Indices, Values, library_of, precise
 from ecgfuse.options import Options
 from ecgfuse.tasks import Task
 
@@ -51,6 +51,13 @@ class Head(Options):
         """Learn from `x` `(n, features)`. Every class from 0 to `y.max()` occurs in `y`."""
         raise NotImplementedError
 
+    def fit_many(self, x: Floats, labels: Indices, weights: Floats, seed: int) -> list[Arrays]:
+        """A fit for each row of `labels` and `weights` `(fits, n)`. Label -1 leaves a row out."""
+        return [
+            self.fit(x if y.min() >= 0 else x[y >= 0], y[y >= 0], weight[y >= 0], seed)
+            for y, weight in zip(labels, weights, strict=True)
+        ]
+
     def probabilities(self, fitted: Arrays, x: Values) -> Values:
         """`(n, features)` to `(n, classes)`."""
         raise NotImplementedError
@@ -61,14 +68,20 @@ class Head(Options):
 
     def answer(self, fitted: Arrays, x: Values, task: Task) -> Values:
         """The task's probabilities `(n, classes)`, from a fit for each of its problems."""
-        return task.assemble(
-            [_spread(self.probabilities(own, x), own, k) for own, k in _by_problem(fitted, task)]
-        )
+        parts = []
+        for own, classes in _by_problem(fitted, task):
+            # A fit that saw one class holds only that.
+            p = self.probabilities(own, x) if len(own) > 1 else 0 * precise(x[:, :1]) + 1
+            parts.append(_spread(p, own, classes))
+        return task.assemble(parts)
 
     def answer_slopes(self, fitted: Arrays, x: Floats, task: Task) -> Floats:
         """The derivative `(features, classes)` of `answer` at one row."""
-        slopes = [_spread(self.slopes(own, x).T, own, k) for own, k in _by_problem(fitted, task)]
-        return np.asarray(task.assemble(slopes))
+        parts = []
+        for own, classes in _by_problem(fitted, task):
+            slopes = self.slopes(own, x).T if len(own) > 1 else np.zeros((len(x), 1))
+            parts.append(_spread(slopes, own, classes))
+        return np.asarray(task.assemble(parts))
 
 
 def _by_problem(fitted: Arrays, task: Task) -> Iterator[tuple[Arrays, int]]:

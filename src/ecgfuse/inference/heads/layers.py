@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ecgfuse.arrays import Arrays, Floats, Indices, Values, precise
 from ecgfuse.inference.heads.head import Head
+from ecgfuse.inference.heads.logistic_solver import fit_logistic
 from ecgfuse.inference.weights import pack_layers
 from ecgfuse.tasks import Task
 from ecgfuse.tasks.single_label import softmax
@@ -34,21 +35,11 @@ class Logistic(Layered):
     c: float = Field(0.1, gt=0, description="The inverse of the L2 penalty's strength.")
 
     def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
-        from sklearn.linear_model import LogisticRegression
+        return self.fit_many(x, y[None], weights[None], seed)[0]
 
-        model = LogisticRegression(C=self.c, max_iter=2000)
-        if x.shape[1] <= len(x):
-            model.fit(x.astype(np.float64), y, weights)
-            return _pack([(model.coef_.T, model.intercept_)])
-        # An L2-penalised solution lies in the span of the rows, so the same fit can be made in
-        # that smaller space, which is many times faster for wide features.
-        energy, directions = np.linalg.eigh((x @ x.T).astype(np.float64))
-        kept = energy > 1e-6 * energy[-1]
-        kept[-1] = True
-        lengths, directions = np.sqrt(np.maximum(energy[kept], 1e-12)), directions[:, kept]
-        model.fit(directions * lengths, y, weights)
-        by_row = (directions / lengths) @ model.coef_.T
-        return _pack([(x.T @ by_row.astype(x.dtype), model.intercept_)])
+    def fit_many(self, x: Floats, labels: Indices, weights: Floats, seed: int) -> list[Arrays]:
+        fits = fit_logistic(x, labels, weights, self.c)
+        return [pack_layers([(each[:, :-1].T, each[:, -1])]) for each in fits]
 
 
 class Mlp(Layered):
@@ -70,7 +61,11 @@ class Mlp(Layered):
         )
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             model.fit(x, y, sample_weight=weights.astype(x.dtype))
-        return _pack(list(zip(model.coefs_, model.intercepts_, strict=True)))
+        *hidden, (weight, bias) = zip(model.coefs_, model.intercepts_, strict=True)
+        if len(bias) == 1:
+            # For two classes scikit-learn scores only the second.
+            weight, bias = np.pad(weight, ((0, 0), (1, 0))), np.pad(bias, (1, 0))
+        return pack_layers([*hidden, (weight, bias)])
 
 
 class Dense(Layered):
@@ -81,11 +76,3 @@ class Dense(Layered):
 
     def answer(self, fitted: Arrays, x: Values, task: Task) -> Values:
         return task.link(self.logits(fitted, x))
-
-
-def _pack(layers: list[tuple[Floats, Floats]]) -> Arrays:
-    weight, bias = layers[-1]
-    if len(bias) == 1:
-        # For two classes scikit-learn scores only the second.
-        layers[-1] = np.pad(weight, ((0, 0), (1, 0))), np.pad(bias, (1, 0))
-    return pack_layers(layers)
