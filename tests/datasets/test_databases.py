@@ -141,7 +141,8 @@ def test_mitdb_labels_beats(samples, ingest):
     assert "no lead II" in result.excluded["102"]
 
     result = ingest(name="mitdb", limit=2, classes=["S"], max_seconds=60)
-    assert result.beats.to_numpy().tolist() == [["100", 2044 / 360, "S"]]
+    assert result.beats.query("label != ''").to_numpy().tolist() == [["100", 2044 / 360, "S"]]
+    assert len(result.beats) == 74  # the other beats keep their times
     assert (result.classes, list(result.excluded)) == (["S"], ["101"])
 
 
@@ -190,3 +191,133 @@ def test_the_stand_ins_fill_every_class(samples, tmp_path, monkeypatch, ingest):
         classes = DatasetOptions(name=name).labelling.classes
         assert patients == dict.fromkeys(classes, stand_ins.PATIENTS)
     assert result.traces["content"][0] == ingest(name="chapman", limit=1).traces["content"][0]
+
+
+def labelled(tmp_path, **given):
+    return select_records(parse(DatasetOptions, given, "test"), tmp_path).labelled()
+
+
+@pytest.mark.parametrize(
+    ("task", "label"),
+    [
+        ("superclass", "CD;MI"),
+        ("subclass", "AMI;_AVB"),
+        ("diagnostic", "1AVB;ASMI"),
+        ("form", "ABQRS"),
+        ("rhythm", "SR"),
+        ("all", "1AVB;ABQRS;ASMI;SR"),
+    ],
+)
+def test_ptbxl_has_the_benchmarks_tasks(data, tmp_path, task, label):
+    folder = data / "ptbxl"
+    folder.mkdir(parents=True)
+    (folder / "scp_statements.csv").write_text(
+        ",diagnostic,form,rhythm,diagnostic_class,diagnostic_subclass\n"
+        "ASMI,1.0,,,MI,AMI\n1AVB,1.0,,,CD,_AVB\nABQRS,,1.0,,,\nSR,,,1.0,,\n"
+    )
+    (folder / "ptbxl_database.csv").write_text(
+        "ecg_id,patient_id,age,sex,scp_codes,strat_fold,filename_lr\n"
+        "1,7.0,50,0,\"{'ASMI': 15.0, '1AVB': 0.0, 'ABQRS': 0.0, 'SR': 0.0}\",9,a\n"
+        "2,8.0,50,0,{},1,b\n"
+    )
+    for name in ("a.hea", "a.dat", "b.hea", "b.dat"):
+        (folder / name).touch()
+    (record,), excluded = labelled(tmp_path, name="ptbxl", task=task)
+    assert (record.label, record.official) == (label, "validation")
+    assert excluded == [("b", "it has no finding of the task")]
+
+
+@pytest.mark.slow
+def test_ptbxl_has_the_published_test_fold(samples, tmp_path):
+    samples("ptbxl")
+    records, _ = labelled(tmp_path, name="ptbxl", task="superclass", subset="test")
+    assert len(records) == 2158
+
+
+def test_chapman_findings_with_few_patients_are_left_out_and_listed(samples, ingest):
+    samples("chapman")
+    result = ingest(name="chapman", task="findings", limit=30, max_seconds=1)
+    assert result.multilabel
+    assert result.labels["JS00001"] == "AFIB;abnormal T"  # and RBBB, which is rare
+    assert 0 < result.left_out["RBBB"] < 5
+    assert any(f"RBBB ({result.left_out['RBBB']})" in text for text in result.warnings)
+    assert set(result.classes).isdisjoint(result.left_out)
+
+    result = ingest(name="chapman", task="findings", limit=3, classes=["rbbb"], max_seconds=1)
+    assert (result.classes, list(result.labels.values())) == (["RBBB"], ["RBBB", "", ""])
+
+
+def test_sph_means_sinus_rhythm_where_it_states_no_other(data, tmp_path):
+    codes = ["106", "60+310;147;147", "22;23", "50+346;104", "88", "1"]
+    (data / "sph" / "records").mkdir(parents=True)
+    rows = "".join(f"A{n},{code},S{n},50,M\n" for n, code in enumerate(codes))
+    (data / "sph" / "metadata.csv").write_text(f"ECG_ID,AHA_Code,Patient_ID,Age,Sex\n{rows}")
+    for n in range(len(codes)):
+        (data / "sph" / "records" / f"A{n}.h5").touch()
+    records, excluded = labelled(tmp_path, name="sph")
+    assert [record.label for record in records] == ["SR", "SR", "SB", "AFIB", "SR"]
+    assert [name for name, _ in excluded] == ["A4"]
+    records, _ = labelled(tmp_path, name="sph", task="findings")
+    assert [r.label for r in records[:4]] == ["RBBB", "PVC;abnormal T", "SA;SB", "AFIB;LBBB"]
+
+
+def test_incart_leaves_out_diagnoses_that_no_split_could_serve(data, ingest):
+    diagnoses = ["Coronary artery disease"] * 3 + ["Earlier MI"] * 3 + ["Acute MI"] * 2
+    for n, diagnosis in enumerate(diagnoses):
+        comments = [f"<diagnoses> {diagnosis}", f"patient {n}"]
+        stand_ins.write_simulated(data / "incartdb" / f"I{n}", "SR", n, 257, {"II": "II"}, comments)
+    (data / "incartdb" / "RECORDS").write_text("".join(f"I{n}\n" for n in range(8)))
+    result = ingest(name="incartdb")
+    assert (result.classes, result.left_out) == (["CAD", "Earlier MI"], {"Acute MI": 2})
+    assert list(result.excluded) == ["I6", "I7"]
+    assert "Acute MI" in ingest(name="incartdb", classes=["CAD", "Acute MI"]).classes
+
+
+def test_mitdb_has_de_chazals_split(samples, tmp_path):
+    samples("mitdb")
+    records, excluded = labelled(tmp_path, name="mitdb", task="ds1-ds2")
+    roles = {record.name: record.official for record in records}
+    assert [name for name, _ in excluded] == ["102", "104", "107", "217"]
+    assert (roles["201"], roles["202"], list(roles.values()).count("test")) == ("train", "test", 22)
+    ds1, _ = labelled(tmp_path, name="mitdb", task="ds1-ds2", subset="train")
+    assert [record.name for record in ds1] == [name for name in roles if roles[name] == "train"]
+
+
+def test_windows_are_labelled_by_rhythm_and_premature_beats(data, ingest):
+    folder = data / "mitdb"
+    stand_ins.write_simulated(folder / "202", "SR", 0, 360, {"MLII": "II"}, ["60 M"])
+    notes = {0.1: "(N\0", 6.5: "(VT", 7: "(N", 9: "(AFIB\0", 12: "(T", 14: "(AFL", 16: "(P"}
+    beats = {1: "N", 3: "A", 4.5: "V", 5: "V", 18.5: "/"}
+    times_s = sorted({*notes, *beats})
+    wfdb.wrann(
+        "202",
+        "atr",
+        (360 * np.array(times_s)).astype(int),
+        [beats.get(at, "+") for at in times_s],
+        aux_note=[notes.get(at, "") for at in times_s],
+        write_dir=str(folder),
+    )
+    (folder / "RECORDS").write_text("202\n")
+    result = ingest(name="mitdb", task="rhythm", window_s=2, leads="ECG1")
+    assert result.labels == {
+        "202@0s": "sinus",
+        "202@2s": "one-premature",
+        "202@4s": "frequent-premature",
+        "202@6s": "ventricular",
+        "202@10s": "AFIB",
+        "202@14s": "AFL",
+        "202@16s": "paced",
+    }
+    assert list(result.excluded) == ["202@8s", "202@12s"]
+    whole = wfdb.rdrecord(str(folder / "202")).p_signal[:, 0]
+    np.testing.assert_allclose(result.signals[2], whole[4 * 360 : 6 * 360], atol=1e-6)
+    assert set(result.traces["patient"] + result.traces["official"]) == {"201train"}
+
+
+def test_cinc2017_says_that_it_names_no_patients(samples, ingest):
+    samples("cinc2017")
+    result = ingest(name="cinc2017", limit=5, test="*[05]")
+    assert (result.labels["A00001"], result.labels["A00005"]) == ("normal", "AFIB")
+    assert list(result.traces.query("official == 'test'")["recording"]) == ["A00005"]
+    assert (result.leads, result.traces["rate_hz"][0]) == (["I"], 300)
+    assert "names no patients" in result.warnings[0]

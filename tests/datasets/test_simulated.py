@@ -47,3 +47,13 @@ def test_the_bytes_do_not_depend_on_the_workers(ingest, monkeypatch):
     monkeypatch.setenv("ECGFUSE_WORKERS", "2")
     assert ingest(name="simulated", limit=10).content == alone.content
     assert list(alone.traces["block"]) == [0] * 4 + [1] * 4 + [2] * 2
+
+
+def test_simulated_findings_occur_in_every_combination_and_show_in_the_signal(ingest):
+    result = ingest(name="simulated", task="findings", limit=120)
+    assert result.classes == ["AFIB", "inverted T", "wide QRS"]
+    assert len(set(result.labels.values())) == 8
+    plain = ingest(name="simulated", limit=120).signals
+    wide = np.array(["wide" in label for label in result.labels.values()])
+    gain = np.std(result.signals, axis=1) / np.std(plain, axis=1)
+    assert np.median(gain[wide]) > 1.1 > np.median(gain[~wide])

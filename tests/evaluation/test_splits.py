@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.assign_roles import group_patients, make_split
 from ecgfuse.evaluation.splits import ROLES, Split, SplitOptions, leaked_patients, read_split
+from ecgfuse.tasks import join_label
 
 
 def split_of(segments, seed=0, **options):
@@ -196,3 +197,41 @@ def test_a_split_by_database_needs_each_class_in_two():
     segments = segment_table(list("aabbaab"), database=list("xxxxyyy"))
     with pytest.raises(EcgfuseError, match="without x, class 'b' has 1 patient"):
         split_of(segments, by="database")
+
+
+def test_a_class_of_one_database_trains_every_fold(capsys):
+    labels = np.array(list("aabb" * 2 + "nnn"))
+    segments = segment_table(labels, database=list("xxxx" + "y" * 7))
+    roles = split_of(segments, by="database").roles
+    assert ((roles == "test").sum(axis=0) == (labels != "n")).all()
+    assert all(set(fold[labels == "n"]) == {"train", "validation"} for fold in roles)
+    assert "one database alone: n (y)" in capsys.readouterr().err
+
+
+def test_a_label_that_leaves_classes_open_is_spread_but_is_no_class():
+    labels = np.array(["a"] * 10 + ["b"] * 10 + ["?a;?b"] * 10 + ["?a;?c"])
+    (roles,) = make_split(segment_table(labels), SplitOptions(), 0, ["a", "b"]).roles
+    assert (roles[labels == "?a;?b"] == "test").sum() == 2
+
+
+def test_findings_and_their_known_absence_are_spread_over_the_folds():
+    rng = np.random.default_rng(0)
+    names = np.array(["common", "middling", "rare", "seldom known"])
+    present = rng.random((600, 4)) < [0.5, 0.1, 0.015, 0.7]
+    unknown = rng.random((600, 4)) < [0, 0.2, 0, 0.95]
+    labels = [join_label(names[p & ~u], names[u]) for p, u in zip(present, unknown, strict=True)]
+    segments = segment_table(labels, np.arange(600) * 2 // 3)
+    split = make_split(segments, SplitOptions(folds=5), 0, list(names), multilabel=True)
+    assert leaked_patients(split) == 0
+    for known in (present & ~unknown, ~present & ~unknown):
+        tested = (split.roles == "test").astype(int) @ known
+        assert tested.min() > 0
+        assert (abs(tested - known.sum(axis=0) / 5) <= 1 + known.sum(axis=0) / 50).all()
+
+
+def test_each_database_without_validation_records_gives_some():
+    official = np.array([*ROLES] * 2 + ["train"] * 10 + ["test"] * 2)
+    segments = segment_table("ab" * 9, official=official, database=["x"] * 6 + ["y"] * 12)
+    (roles,) = split_of(segments, by="official").roles
+    assert (roles[:6] == official[:6]).all()
+    assert (roles[6:] == "validation").sum() == 2

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ecgfuse.datasets.database import Database
 
 _WIDTH = 79
+_LISTED = 12
 
 
 def datasets(
@@ -26,16 +27,19 @@ def datasets(
         raise EcgfuseError(f"{not_one_of('database', name, DATABASES)}.")
     for database in [DATABASES[name]] if name else DATABASES.values():
         print(_wrap(f"{database.name}: ", database.title, indent=4))
-        for heading, text in _facts(database):
+        for heading, text in _facts(database, in_full=name is not None):
             print(_wrap(f"    {heading:<9}", text, indent=13))
         print()
     print(f"Data folder (ECGFUSE_DATA): {environment.data_folder()}")
 
 
-def _facts(database: "Database") -> Iterator[tuple[str, str]]:
+def _facts(database: "Database", in_full: bool) -> Iterator[tuple[str, str]]:
     for name, task in database.tasks.items():
         classes = ", ".join(task.classes) or "as the records have them"
-        yield "task", f"{name}: {classes}{' (of beats)' if task.labels_beats else ''}"
+        if len(task.classes) > _LISTED and not in_full:
+            classes = f"{len(task.classes)}, listed by `ecgfuse datasets {database.name}`"
+        kind = " (of beats)" * task.labels_beats + " (several a record)" * task.multilabel
+        yield "task", f"{name}{kind}: {classes}"
     if database.folders:
         yield "size", f"{database.full_set:,} records, {database.size}"
         yield "on disk", _on_disk(database)
@@ -44,7 +48,8 @@ def _facts(database: "Database") -> Iterator[tuple[str, str]]:
 
 
 def _on_disk(database: "Database") -> str:
-    from ecgfuse.datasets.selection import count_present, sizes
+    from ecgfuse.datasets.files import sizes
+    from ecgfuse.datasets.selection import count_present
 
     try:
         records = count_present(database)

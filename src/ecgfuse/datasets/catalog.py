@@ -3,6 +3,7 @@
 from ecgfuse.datasets import (
     chapman,
     chapman_figshare,
+    cinc2017,
     combined,
     custom,
     holter,
@@ -26,6 +27,7 @@ DATABASES = {
         sph.SPH,
         ptbxl.PTBXL,
         ptbxl.PTBXL_500,
+        cinc2017.CINC2017,
         ptbdb.PTBDB,
         mitdb.MITDB,
         holter.CHFDB,
@@ -34,5 +36,6 @@ DATABASES = {
         combined.ARR_CHF_NSR,
         combined.CVD10,
         combined.CHAPMAN_PTBXL,
+        combined.POOL,
     )
 }

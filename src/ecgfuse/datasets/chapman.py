@@ -6,9 +6,10 @@ from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
-from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings
 from ecgfuse.datasets.downloads.physionet import Project, fields
-from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm, sex_of
+from ecgfuse.datasets.labels import RHYTHMS, age_of, named_findings, one_rhythm, sex_of
+from ecgfuse.datasets.snomed import FINDINGS
 from ecgfuse.formats import open_recording
 
 CITATION = (
@@ -52,16 +53,21 @@ def _items(database: str, request: Request) -> Iterator[Item]:
         for name in project.names(f"{folder}/RECORDS"):
             header = project.file(f"{folder}/{name}.hea")
             signals = project.file(f"{folder}/{name}.mat", 120_024)
-            yield Item(name, partial(_describe, database, header.path), (header, signals))
+            yield Item(
+                name, partial(_describe, database, request.task, header.path), (header, signals)
+            )
 
 
-def _describe(database: str, header: Path) -> Record:
+def _describe(database: str, task: str, header: Path) -> Record:
     stated = fields(header)
+    codes = re.findall(r"\d+", stated.get("dx", ""))
     return Record(
         name=header.stem,
         database=database,
         patient=header.stem,
-        label=one_rhythm(re.findall(r"\d+", stated.get("dx", "")), _GROUPS, _SIDE_CODES),
+        label=named_findings(codes, FINDINGS)
+        if task == "findings"
+        else one_rhythm(codes, _GROUPS, _SIDE_CODES),
         open=partial(open_recording, header),
         samples=5000,
         sex=sex_of(stated.get("sex", "")),
@@ -73,7 +79,7 @@ CHAPMAN = Database(
     name="chapman",
     title="Chapman University and Shaoxing People's Hospital: 12 leads, 10 s, 500 Hz",
     items=_chapman,
-    tasks={"rhythm4": Labelling(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS), "findings": findings(FINDINGS.values())},
     folders=("chapman",),
     full_set=10_247,
     size="1.2 GB",
@@ -84,7 +90,7 @@ NINGBO = Database(
     name="ningbo",
     title="Ningbo First Hospital: 12 leads, 10 s, 500 Hz",
     items=_ningbo,
-    tasks={"rhythm4": Labelling(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS), "findings": findings(FINDINGS.values())},
     folders=("ningbo",),
     full_set=34_905,
     size="4.2 GB",

@@ -29,7 +29,7 @@ _GROUPS = {
 
 
 def _items(
-    database: str, part: str, number: int, md5: str | None, request: Request
+    database: str, part: str, number: int, md5: str | None, size_mb: int, request: Request
 ) -> Iterator[Item]:
     table = obtain(
         figshare(_FOLDER, "Diagnostics.xlsx", 15653771, "f9795256cd8590f8b22f2f8f6762d89e", 10**6),
@@ -37,7 +37,7 @@ def _items(
     )
     if table is None:
         return
-    archive = figshare(_FOLDER, f"{part}.zip", number, md5, 755 * 10**6)
+    archive = figshare(_FOLDER, f"{part}.zip", number, md5, size_mb * 10**6)
     for row in read_rows(table, ("FileName", "Rhythm", "PatientAge", "Gender")):
         file = Member(archive, f"{part}/{row['FileName']}.csv")
         yield Item(row["FileName"], partial(_describe, database, row, file.path), (file,), (table,))
@@ -73,7 +73,7 @@ RAW = Database(
     name="chapman-figshare",
     title="Chapman-Shaoxing from Figshare, with the 399 sinus arrhythmia records",
     items=partial(
-        _items, "chapman-figshare", "ECGData", 15651326, "2bf32d649e30c5648ba4a5938a1398f8"
+        _items, "chapman-figshare", "ECGData", 15651326, "2bf32d649e30c5648ba4a5938a1398f8", 755
     ),
     tasks={"rhythm4": Labelling(RHYTHMS)},
     folders=(_FOLDER,),
@@ -87,6 +87,6 @@ DENOISED = replace(
     RAW,
     name="chapman-denoised",
     title="The Figshare records as their publisher denoised them",
-    items=partial(_items, "chapman-denoised", "ECGDataDenoised", 15652862, None),
-    size="one archive",
+    items=partial(_items, "chapman-denoised", "ECGDataDenoised", 15652862, None, 2000),
+    size="2.0 GB as one archive",
 )

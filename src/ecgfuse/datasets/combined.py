@@ -8,10 +8,11 @@ from dataclasses import replace
 from functools import partial
 
 from ecgfuse.datasets import chapman, holter, incartdb, mitdb, ptbdb, ptbxl
-from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, in_turn
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings, in_turn
 from ecgfuse.errors import EcgfuseError
 
 _ARR_CHF_NSR_S = 65_536 / 128
+_BOTH = {lead: at for at, lead in enumerate(holter.LEADS)}
 _TWO_HOSPITALS = (chapman.CHAPMAN, ptbxl.PTBXL)
 _CVD10_CLASSES = tuple(sorted({*ptbdb.CLASSES, "CAD", "CHF"} - {"hypertrophy"}))
 
@@ -36,10 +37,7 @@ def _arr_chf_nsr(request: Request) -> Iterator[Item]:
     request = replace(request, max_seconds=seconds)
 
     def adapt(record: Record) -> Record:
-        # MIT-BIH has MLII first in every record that has it, but for 114.
-        order = (1, 0) if (record.database, record.name) == ("mitdb", "114") else (0, 1)
-        channels = dict(zip(holter.LEADS, order, strict=True))
-        return replace(record, channels=channels, max_seconds=seconds)
+        return replace(record, channels=record.channels or _BOTH, max_seconds=seconds)
 
     return in_turn(
         _part("mitdb", mitdb.items(request), adapt),
@@ -111,4 +109,10 @@ CHAPMAN_PTBXL = Database(
     size="1.7 GB",
     licence="CC BY 4.0",
     citation="Those of chapman and ptbxl.",
+)
+POOL = Database(
+    name="pool",
+    title="Several databases at once: dataset.parts lists them",
+    items=lambda request: (),
+    tasks={"labels": Labelling(), "findings": findings()},
 )

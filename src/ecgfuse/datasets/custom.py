@@ -146,6 +146,7 @@ def _describe(
         samples=sum(file.stat().st_size for file in files if file.is_file()) // 2,
         sex=sex_of(row.sex),
         age=age_of(row.age),
+        lone_channel_serves=True,
         warnings=warnings,
     )
 

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+Excluded = list[tuple[str, str]]
+"""The name of each record that is left out, and the reason."""
+
+ANY_LEAD = "any"
+"""The one lead of a pool in which every lead is a recording of its own."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -29,6 +35,7 @@ class Request:
     seed: int = 0
     path: Path | None = None
     rate_hz: float | None = None
+    window_s: float = 10.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,9 @@ class Record:
     `samples` is roughly how many a lead has, and only decides how many records share a block.
     `channels` maps a lead to the file's channel, by position, that serves as it.
     `beats` gives `(time_s, label)` pairs where the task labels beats and `label` is empty.
+    `windows` gives `(start_s, label)` pairs likewise, and each window becomes a record, which
+    lasts `max_seconds` from its `start_s`. `leads` are read in place of the study's.
+    `lone_channel_serves` lets a file's only channel, if it has no name, stand for the lead.
     """
 
     name: str
@@ -52,6 +62,10 @@ class Record:
     max_seconds: float | None = None
     channels: Mapping[str, int] = field(default_factory=dict)
     beats: Callable[[], list[tuple[float, str]]] | None = None
+    windows: tuple[tuple[float, str], ...] = ()
+    start_s: float = 0.0
+    leads: tuple[str, ...] = ()
+    lone_channel_serves: bool = False
     warnings: tuple[str, ...] = ()
 
 
@@ -74,11 +88,19 @@ class Labelling:
     """One way to label a database's records, which `dataset.task` names.
 
     `classes` is empty where only the records can tell. `caveat` goes into the report.
+    `multilabel` allows several findings a record. A class needs `fewest_patients` by default.
     """
 
     classes: tuple[str, ...] = ()
     labels_beats: bool = False
     caveat: str = ""
+    multilabel: bool = False
+    fewest_patients: int = 1
+
+
+def findings(names: Iterable[str] = ()) -> Labelling:
+    """Several findings a record. Five patients are enough for one in each of five folds."""
+    return Labelling(tuple(sorted(set(names))), multilabel=True, fewest_patients=5)
 
 
 @dataclass(frozen=True)

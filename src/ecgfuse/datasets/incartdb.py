@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from ecgfuse.datasets.annotations import AAMI, aami_beats
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads import physionet
 from ecgfuse.datasets.downloads.provide import obtain
 from ecgfuse.datasets.downloads.remote import Remote
-from ecgfuse.datasets.labels import AAMI, aami_beats, age_of, sex_of
+from ecgfuse.datasets.labels import age_of, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
@@ -87,7 +88,10 @@ INCARTDB = Database(
     name="incartdb",
     title="St Petersburg INCART Arrhythmia Database: 12 leads, 30 minutes, 257 Hz",
     items=items,
-    tasks={"diagnosis": Labelling(_DIAGNOSES), "aami": Labelling(tuple(AAMI), labels_beats=True)},
+    tasks={
+        "diagnosis": Labelling(_DIAGNOSES, fewest_patients=3),
+        "aami": Labelling(tuple(AAMI), labels_beats=True),
+    },
     folders=("incartdb",),
     full_set=75,
     size="0.8 GB",

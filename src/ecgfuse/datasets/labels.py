@@ -3,15 +3,12 @@
 import math
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
-from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import not_one_of
+from ecgfuse.tasks import join_label
 
 RHYTHMS = ("AFIB", "GSVT", "SB", "SR")
-
-# ANSI/AAMI EC57's five classes, and the WFDB beat symbols of each.
-AAMI = {"F": "F", "N": "NLRej", "Q": "/fQ", "S": "AaJS", "V": "VE"}
 
 
 def spelling_key(text: str) -> str:
@@ -38,17 +35,11 @@ def one_rhythm(codes: Iterable[str], main: Mapping[str, str], side: Mapping[str,
     raise EcgfuseError("it has no code of the four rhythm groups")
 
 
-def aami_beats(annotations: Path) -> list[tuple[float, str]]:
-    """The time in seconds and the AAMI class of each beat in a WFDB annotation file."""
-    import wfdb
-
-    classes = {symbol: name for name, symbols in AAMI.items() for symbol in symbols}
-    try:
-        marks = wfdb.rdann(str(annotations.with_suffix("")), annotations.suffix[1:])
-        times_s = (marks.sample / marks.fs).tolist()
-    except (ValueError, IndexError, KeyError, TypeError):
-        raise EcgfuseError(f"{annotations} is damaged. Delete it to fetch it again.") from None
-    return [(at, classes[s]) for at, s in zip(times_s, marks.symbol, strict=True) if s in classes]
+def named_findings(codes: Iterable[str], names: Mapping[str, str]) -> str:
+    """The label of a record with these codes. A code that has no name is no finding."""
+    if present := {names[code] for code in codes if code in names}:
+        return join_label(present)
+    raise EcgfuseError("it has no finding of the task")
 
 
 def sex_of(text: str) -> str:

@@ -37,20 +37,21 @@ def load(record: Record, options: DatasetOptions) -> Loaded:
     source = record.open()
     # Without the file's name, one warning can stand for all the files that it is true of.
     warnings = [text.replace(source.name, "the file") for text in source.warnings]
-    channels = [_channel(record, source, lead) for lead in options.leads]
+    leads = record.leads or options.leads
+    channels = [_channel(record, source, lead) for lead in leads]
     lone = len(source.leads) == len(channels) == 1 and is_unnamed(source.leads[0])
-    if lone and record.database == "custom" and channels[0] != source.leads[0]:
+    if lone and record.lone_channel_serves and channels[0] != source.leads[0]:
         warnings.append(f"The file's only channel has no name and is taken as {channels[0]}.")
         channels = [source.leads[0]]
 
-    stop = source.samples
-    if seconds := record.max_seconds or options.max_seconds:
-        stop = math.ceil(min(stop, seconds * source.rate_hz))
-    signals = source.read(channels, 0, stop)
+    start, stop = round(record.start_s * source.rate_hz), source.samples
+    if record.max_seconds:
+        stop = math.ceil(min(stop, start + record.max_seconds * source.rate_hz))
+    signals = source.read(channels, start, stop)
     # fmax and fmin pass over NaN, and give it only where there is nothing else.
     alive = np.fmax.reduce(signals, axis=1) > np.fmin.reduce(signals, axis=1)
     if not alive.any():
-        raise EcgfuseError(f"it is flat or has no valid samples in {', '.join(options.leads)}")
+        raise EcgfuseError(f"it is flat or has no valid samples in {', '.join(leads)}")
     if not alive.all():
         warnings.append("A lead is flat or has no valid samples; the other leads are used.")
     return Loaded(signals, source.rate_hz, _beats(record, options, stop / source.rate_hz), warnings)
@@ -62,11 +63,12 @@ def _channel(record: Record, source: Source, lead: str) -> str:
 
 
 def _beats(record: Record, options: DatasetOptions, end_s: float) -> list[tuple[float, str]]:
+    """Every annotated beat, for its timing. One whose class is not chosen has no label."""
     if record.beats is None:
         return []
     keys = set(map(spelling_key, options.classes or options.labelling.classes))
     kept = {name for name in options.labelling.classes if spelling_key(name) in keys}
-    beats = [(at_s, label) for at_s, label in record.beats() if at_s < end_s and label in kept]
-    if not beats:
+    beats = [(at_s, label * (label in kept)) for at_s, label in record.beats() if at_s < end_s]
+    if not any(label for _, label in beats):
         raise EcgfuseError("it has no labelled beats of the chosen classes")
     return beats

@@ -1,43 +1,90 @@
 """The `dataset` section of the parameters."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from ecgfuse.datasets.catalog import DATABASES
-from ecgfuse.datasets.database import Database, Labelling
+from ecgfuse.datasets.database import ANY_LEAD, Database, Labelling
 from ecgfuse.datasets.labels import check_classes
 from ecgfuse.formats.leads import standard_name
 from ecgfuse.options import Options, not_one_of
 
 
-class DatasetOptions(Options):
-    """Which recordings a study uses, and how they are labelled."""
+def _as_texts(given: Any) -> Any:
+    """One name stands for a list of one. YAML reads names such as 0 and 106 as numbers."""
+    names = [given] if isinstance(given, str | int | float) else () if given is None else given
+    if isinstance(names, list | tuple):
+        return [str(name) if isinstance(name, int | float) else name for name in names]
+    return given
+
+
+def _standard_leads(leads: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(standard_name, leads)))
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Leads = Annotated[Names, AfterValidator(_standard_leads)]
+Roles = Annotated[tuple[Literal["train", "validation", "test"], ...], BeforeValidator(_as_texts)]
+
+
+class Rule(Options):
+    """Maps labels of one part of a pool to the pool's classes."""
+
+    when: Names = Field((), description="Applies to records with any of these; empty is all.")
+    unless: Names = Field((), description="Does not apply to records with any of these.")
+    then: Names = Field(
+        description="A class, a list of the classes that remain possible, or null to exclude."
+    )
+    more_leads: Leads = Field(
+        (), description="With `leads: any`: further leads to take from these training records."
+    )
+
+
+class SourceOptions(Options):
+    """The keys that a study's data set shares with each part of a pool."""
 
     name: str = Field(description="A name from `ecgfuse datasets`; `custom` is your own files.")
     task: str | None = Field(
-        None, description="Which labels to use; null is the database's first task."
+        None,
+        description="Which labels to use; null is the database's first task. For `custom` and "
+        "`pool`, `findings` allows several labels a record.",
     )
     path: str | None = Field(
         None, description="For `custom`: a label table, or a folder with a folder per class."
     )
-    leads: tuple[str, ...] = Field(
+    leads: Leads = Field(
         ("II",),
         min_length=1,
-        description="A lead, a list of leads or `all`; ECG1 by default where there is no lead II.",
+        description="A lead, a list of leads or `all`; by default II, or else the database's "
+        "first. In a pool, `any` makes each lead of each part a recording of its own.",
     )
     limit: int | None = Field(
         None, ge=1, strict=True, description="Use and fetch only the first so many records."
     )
-    classes: tuple[str, ...] | None = Field(
-        None, min_length=1, description="Keep only these classes; null keeps all."
+    classes: Names | None = Field(
+        None, min_length=1, description="Keep only these classes or findings; null keeps all."
     )
     max_seconds: float | None = Field(
         None, ge=1, description="Use only the first so many seconds of each recording."
     )
     rate: float | None = Field(
         None, gt=0, description="For `custom`: the sampling rate in Hz of files that state none."
+    )
+    window_s: float = Field(
+        10.0, ge=2, le=600, description="For task `rhythm` of `mitdb`: the length of a window."
+    )
+    test: Names = Field(
+        (),
+        description="The test records of `split.by: official`, in place of the publisher's: "
+        "names, or patterns such as `*[05]`.",
+    )
+    validation: Names = Field((), description="Its validation records, in the same way.")
+    subset: Roles = Field(
+        (),
+        description="Keep only the official `train`, `validation` or `test` records; empty is all.",
     )
 
     @property
@@ -57,16 +104,18 @@ class DatasetOptions(Options):
     def labels_beats(self) -> bool:
         return self.labelling.labels_beats
 
+    @property
+    def multilabel(self) -> bool:
+        return self.labelling.multilabel
+
     @model_validator(mode="before")
     @classmethod
     def _database_leads(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or str(given.get("name")) not in DATABASES:
             return given
         offered = DATABASES[given["name"]].leads
-        leads = given.get("leads", "II" if "II" in offered else offered[0])
-        if isinstance(leads, str):
-            leads = [leads]
-        if isinstance(leads, list | tuple) and [str(lead).lower() for lead in leads] == ["all"]:
+        leads = _as_texts(given.get("leads", "II" if "II" in offered else offered[0]))
+        if isinstance(leads, list) and [str(lead).lower() for lead in leads] == ["all"]:
             leads = offered
         return {**given, "leads": leads}
 
@@ -77,22 +126,8 @@ class DatasetOptions(Options):
             raise ValueError(not_one_of("database", name, DATABASES))
         return name
 
-    @field_validator("leads")
-    @classmethod
-    def _standard_leads(cls, leads: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(map(standard_name, leads)))
-
-    @field_validator("classes", mode="before")
-    @classmethod
-    def _classes_as_text(cls, given: Any) -> Any:
-        # YAML reads the labels 0 and 1 as numbers.
-        if isinstance(given, list | tuple):
-            return [str(name) if isinstance(name, int | float) else name for name in given]
-        return given
-
     @model_validator(mode="after")
     def _fits_database(self) -> Self:
-        database = self.database
         if self.name == "custom":
             if not self.path:
                 raise ValueError(
@@ -100,14 +135,106 @@ class DatasetOptions(Options):
                     "per class"
                 )
             return self
-        if self.task is not None and self.task not in database.tasks:
-            raise ValueError(not_one_of(f"{self.name} task", self.task, database.tasks))
-        offered = database.leads + database.other_leads
-        for lead in self.leads:
-            if lead not in offered:
-                raise ValueError(not_one_of(f"{self.name} lead", lead, [*offered, "all"]))
-        if self.labelling.classes and (
-            problem := check_classes(self.classes or (), self.labelling.classes)
-        ):
-            raise ValueError(problem)
+        if self.task is not None and self.task not in self.database.tasks:
+            raise ValueError(not_one_of(f"{self.name} task", self.task, self.database.tasks))
+        self._check_names(self.leads, self.classes or ())
         return self
+
+    def _check_names(self, leads: tuple[str, ...], classes: tuple[str, ...]) -> None:
+        offered = self.database.leads + self.database.other_leads
+        for lead in leads:
+            if lead not in offered and self.name not in ("custom", "pool"):
+                raise ValueError(not_one_of(f"{self.name} lead", lead, [*offered, "all"]))
+        if self.labelling.classes and (problem := check_classes(classes, self.labelling.classes)):
+            raise ValueError(problem)
+
+
+class Part(SourceOptions):
+    """One database of a pool."""
+
+    relabel: tuple[Rule, ...] = Field(
+        (),
+        description="Rules that map its labels to the pool's classes. The first that applies "
+        "decides, or with task `findings` all do. Empty keeps the labels.",
+    )
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        if self.name == "pool":
+            raise ValueError("a part cannot be a pool. List its databases as parts")
+        if self.relabel and self.labels_beats:
+            raise ValueError("relabel applies to records, and this task labels beats. Remove it")
+        for rule in self.relabel:
+            self._check_names(rule.more_leads, rule.when + rule.unless)
+        return self
+
+
+class DatasetOptions(SourceOptions):
+    """Which recordings a study uses, and how they are labelled."""
+
+    min_patients: int | None = Field(
+        None,
+        ge=1,
+        strict=True,
+        description="Leave out classes with fewer patients. Null is 5 for findings, 3 for "
+        "`incartdb`'s diagnoses, and otherwise, or if `classes` is given, 1.",
+    )
+    parts: tuple[Part, ...] = Field(
+        (),
+        description="For `pool`: its databases, each with the keys above and `relabel`. The "
+        "pool's `limit`, `max_seconds`, `test` and `validation` serve parts that have none.",
+    )
+
+    @property
+    def sources(self) -> tuple[SourceOptions, ...]:
+        """The options of each database that is read."""
+        shared = ("limit", "max_seconds", "test", "validation")
+        return tuple(
+            part.model_copy(update={k: getattr(part, k) or getattr(self, k) for k in shared})
+            for part in self.parts
+        ) or (self,)
+
+    @property
+    def labelling(self) -> Labelling:
+        own = self.database.tasks[self.task_name]
+        if not any(part.labels_beats for part in self.parts):
+            return own
+        classes = {name for part in self.parts for name in part.labelling.classes}
+        return replace(own, classes=tuple(sorted(classes)), labels_beats=True)
+
+    @property
+    def fewest_patients(self) -> int:
+        return self.min_patients or (1 if self.classes else self.labelling.fewest_patients)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _leads_of_parts(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or not isinstance(given.get("parts"), list | tuple):
+            return given
+        leads = given.get("leads", "II")
+        if _as_texts(leads) == [ANY_LEAD]:
+            return given
+        parts = [{"leads": leads, **p} if isinstance(p, Mapping) else p for p in given["parts"]]
+        return {**given, "parts": parts}
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if (self.name == "pool") != bool(self.parts):
+            raise ValueError("`name: pool` and dataset.parts go together. Give both or neither")
+        for at, part in enumerate(self.parts):
+            if problem := self._misfit(part):
+                raise ValueError(f"parts.{at} ({part.name}): {problem}")
+        return self
+
+    def _misfit(self, part: Part) -> str | None:
+        if self.leads != (ANY_LEAD,):
+            if len(part.leads) != len(self.leads):
+                return "it needs one lead for each of the pool's. Or set dataset.leads to `any`"
+            if any(rule.more_leads for rule in part.relabel):
+                return "more_leads needs dataset.leads: any"
+        if part.labels_beats != self.labels_beats or (part.labels_beats and self.multilabel):
+            return "labels of beats pool only with each other, one class a beat. Change its task"
+        if part.multilabel and not self.multilabel and not part.relabel:
+            return "it has several labels a record. Add relabel, or set dataset.task to findings"
+        given = [name for rule in part.relabel for name in rule.then]
+        return check_classes(given, self.classes) if self.classes else None

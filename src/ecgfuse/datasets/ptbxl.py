@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings
 from ecgfuse.datasets.downloads.physionet import Project
 from ecgfuse.datasets.downloads.provide import obtain
 from ecgfuse.datasets.indexes import read_rows
-from ecgfuse.datasets.labels import RHYTHMS, age_of, one_rhythm
+from ecgfuse.datasets.labels import RHYTHMS, age_of, named_findings, one_rhythm
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
@@ -19,6 +19,18 @@ _GROUPS = {
     **dict.fromkeys(("STACH", "SVTAC", "PSVT"), "GSVT"),
     "SBRAD": "SB",
     "SR": "SR",
+}
+# The column of codes in scp_statements.csv has no name, so pandas gives it this one.
+_CODE = "Unnamed: 0"
+# The benchmark's tasks (Strodthoff et al. 2021): the column that is filled for the statements
+# that count, and the column that names their finding.
+_BENCHMARK = {
+    "superclass": ("diagnostic_class", "diagnostic_class"),
+    "subclass": ("diagnostic_subclass", "diagnostic_subclass"),
+    "diagnostic": ("diagnostic", _CODE),
+    "form": ("form", _CODE),
+    "rhythm": ("rhythm", _CODE),
+    "all": (_CODE, _CODE),
 }
 _COLUMNS = ("ecg_id", "patient_id", "age", "sex", "scp_codes", "strat_fold")
 _OFFICIAL = {**{str(fold): "train" for fold in range(1, 9)}, "9": "validation", "10": "test"}
@@ -30,19 +42,14 @@ def _items(database: str, column: str, samples: int, request: Request) -> Iterat
     statements = obtain(project.file("scp_statements.csv", 10**4), request.online)
     if table is None or statements is None:
         return
-    # The column of codes has no name, so pandas gives it this one.
-    rows = read_rows(statements, ("Unnamed: 0", "diagnostic_class"))
-    superclasses = {row["Unnamed: 0"]: row["diagnostic_class"] for row in rows}
+    names = _finding_names(statements, request.task)
 
     def describe(row: dict[str, str], header: Path) -> Record:
-        codes = _codes(row["scp_codes"])
         return Record(
             name=header.stem,
             database=database,
             patient=row["patient_id"].removesuffix(".0"),
-            label=one_rhythm(codes, _GROUPS, {"SARRH": "SR"})
-            if request.task == "rhythm4"
-            else _normal_mi_lbbb(codes, superclasses),
+            label=_label(request.task, _codes(row["scp_codes"]), names),
             open=partial(open_recording, header),
             samples=samples,
             sex={"0": "male", "1": "female"}.get(row["sex"], ""),
@@ -57,6 +64,19 @@ def _items(database: str, column: str, samples: int, request: Request) -> Iterat
         yield Item(
             header.path.stem, partial(describe, row, header.path), needs, (table, statements)
         )
+
+
+def _finding_names(statements: Path, task: str) -> dict[str, str]:
+    """The finding of each code in `task`, or its superclass in the tasks with one class."""
+    counts, name = _BENCHMARK.get(task, _BENCHMARK["superclass"])
+    rows = read_rows(statements, list(dict.fromkeys((_CODE, counts, name))))
+    return {row[_CODE]: row[name] for row in rows if row[counts]}
+
+
+def _label(task: str, codes: set[str], names: Mapping[str, str]) -> str:
+    if task == "rhythm4":
+        return one_rhythm(codes, _GROUPS, {"SARRH": "SR"})
+    return named_findings(codes, names) if task in _BENCHMARK else _normal_mi_lbbb(codes, names)
 
 
 def _codes(literal: str) -> set[str]:
@@ -89,6 +109,8 @@ PTBXL = Database(
             "label SB. The publisher's labels are kept.",
         ),
         "normal-mi-lbbb": Labelling(("LBBB", "MI", "normal")),
+        **dict.fromkeys(_BENCHMARK, findings()),
+        "superclass": findings(("CD", "HYP", "MI", "NORM", "STTC")),
     },
     folders=("ptbxl",),
     full_set=21_799,

@@ -2,23 +2,26 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from ecgfuse import environment
+from ecgfuse.datasets.choosing import choose, cut, with_named_roles
 from ecgfuse.datasets.custom import root_of
-from ecgfuse.datasets.database import Database, Item, Record, Request
+from ecgfuse.datasets.database import Database, Excluded, Item, Record, Request
 from ecgfuse.datasets.downloads.provide import provide
-from ecgfuse.datasets.labels import check_classes, spelling_key
-from ecgfuse.datasets.options import DatasetOptions
+from ecgfuse.datasets.files import relative, sha256_of, sizes
+from ecgfuse.datasets.options import DatasetOptions, SourceOptions
+from ecgfuse.datasets.pool import pool_records
 from ecgfuse.errors import EcgfuseError
 
-NOT_CHOSEN = "its class is not in dataset.classes"
-
 STUDY_SETTINGS = {
-    **{key: f"dataset.{key}" for key in ("path", "task", "limit", "classes", "rate")},
+    **{
+        key: f"dataset.{key}"
+        for key in ("path", "task", "limit", "classes", "rate", "subset", "min_patients")
+    },
     "lead": "dataset.leads",
     "excluded": "metrics/excluded.csv",
 }
@@ -26,16 +29,12 @@ STUDY_SETTINGS = {
 
 
 @dataclass(frozen=True)
-class Selection:
-    """The records that a study asks for, all on disk.
+class Listed:
+    """The records of one database, whose files are named from `root`."""
 
-    Messages give paths from `root`, and call the settings by `names`.
-    """
-
-    options: DatasetOptions
+    options: SourceOptions
     items: list[Item]
     root: Path
-    names: Mapping[str, str]
 
     @property
     def files(self) -> list[Path]:
@@ -43,34 +42,101 @@ class Selection:
         paths = (p for i in self.items for p in (*i.files, *(need.path for need in i.needs)))
         return list(filter(os.path.isfile, dict.fromkeys(paths)))
 
-    def labelled(self) -> tuple[list[Record], list[tuple[str, str]]]:
+
+@dataclass(frozen=True)
+class Selection:
+    """The records that a study asks for, all on disk. Messages call the settings by `names`."""
+
+    options: DatasetOptions
+    sources: list[Listed]
+    names: Mapping[str, str]
+
+    @property
+    def files(self) -> dict[Path, str]:
+        """Every file that the records depend on, and its name from its database's root."""
+        return {file: relative(file, each.root) for each in self.sources for file in each.files}
+
+    @property
+    def found(self) -> int:
+        return len({(s.options.name, s.root, item.name) for s in self.sources for item in s.items})
+
+    @property
+    def full_set(self) -> int | None:
+        """How many records the databases have, if all of them are public."""
+        sizes = {each.options.name: each.options.database.full_set for each in self.sources}
+        return sum(filter(None, sizes.values())) if all(sizes.values()) else None
+
+    @property
+    def title(self) -> str:
+        """The database's name, or the names of a pool's joined by `+`."""
+        return "+".join(dict.fromkeys(each.options.name for each in self.sources))
+
+    @property
+    def wording(self) -> "Wording":
+        return Wording(tuple(each.root for each in self.sources), self.names)
+
+    def labelled(self) -> tuple[list[Record], Excluded]:
         """The records of the chosen classes, and the name and reason of each other one."""
+        labelled = [self._labelled(source) for source in self.sources]
+        if not self.options.parts:
+            return labelled[0]
+        records, excluded = pool_records(self.options, labelled)
+        records, unchosen = choose(records, self.options)
+        return records, list(dict.fromkeys(excluded + unchosen))
+
+    def _labelled(self, source: Listed) -> tuple[list[Record], Excluded]:
         records, excluded = [], []
-        for item in self.items:
+        for item in source.items:
             try:
                 records.append(item.describe())
             except (EcgfuseError, OSError) as error:
-                excluded.append((item.name, reason_of(error, self.root, self.names)))
-        wanted = self.options.classes
-        if wanted is None or self.options.labels_beats or not records:
-            return records, excluded
-        real = self.options.labelling.classes or sorted({record.label for record in records})
-        if problem := check_classes(wanted, real):
-            raise EcgfuseError(f"dataset.classes: {problem}.")
-        keys = set(map(spelling_key, wanted))
-        excluded += [(r.name, NOT_CHOSEN) for r in records if spelling_key(r.label) not in keys]
-        return [record for record in records if spelling_key(record.label) in keys], excluded
+                excluded.append((item.name, self.wording.reason(error)))
+        records, mixed = cut(with_named_roles(records, source.options), source.options)
+        records, unchosen = choose(records, source.options)
+        return records, excluded + mixed + unchosen
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Words messages so that they do not depend on where the files are."""
+
+    roots: tuple[Path, ...]
+    names: Mapping[str, str]
+
+    def reason(self, error: EcgfuseError | OSError) -> str:
+        """Why a record is excluded."""
+        if isinstance(error, OSError):
+            return f"{Path(error.filename or 'it').name} cannot be read: {error.strerror}"
+        return self.without_roots(error.worded(self.names))
+
+    def without_roots(self, message: str) -> str:
+        folders = {str(f) for root in self.roots for f in (root, root.resolve()) if f != f.parent}
+        for folder in sorted(folders, key=len, reverse=True):
+            message = message.replace(folder + os.sep, "")
+        return message
 
 
 def select_records(
     options: DatasetOptions, home: Path, seed: int = 0, names: Mapping[str, str] = STUDY_SETTINGS
 ) -> Selection:
     """Choose the first `limit` records, or offline the first that are present, and fetch them."""
+    return Selection(options, [_fetch(source, home, seed) for source in options.sources], names)
+
+
+def _fetch(options: SourceOptions, home: Path, seed: int = 0) -> Listed:
     database = options.database
     path = home / Path(options.path or "").expanduser() if options.name == "custom" else None
     online = not environment.offline()
+    more = [lead for rule in getattr(options, "relabel", ()) for lead in rule.more_leads]
     request = Request(
-        online, options.task_name, options.leads, options.max_seconds, seed, path, options.rate
+        online,
+        options.task_name,
+        (*options.leads, *more),
+        options.max_seconds,
+        seed,
+        path,
+        options.rate,
+        options.window_s,
     )
     listed = database.items(request)
     if not online:
@@ -79,7 +145,7 @@ def select_records(
     if not items:
         raise EcgfuseError(_nothing_there(database))
     provide((need for item in items for need in item.needs), online)
-    return Selection(options, items, root_of(path) if path else environment.data_folder(), names)
+    return Listed(options, items, root_of(path) if path else environment.data_folder())
 
 
 def count_present(database: Database) -> int:
@@ -103,62 +169,24 @@ def _nothing_there(database: Database) -> str:
     )
 
 
-def reason_of(error: EcgfuseError | OSError, root: Path, names: Mapping[str, str]) -> str:
-    """Why a record is excluded, in words that do not depend on where the files are."""
-    if isinstance(error, OSError):
-        return f"{Path(error.filename or 'it').name} cannot be read: {error.strerror}"
-    return without_root(error.worded(names), root)
-
-
-def without_root(message: str, root: Path) -> str:
-    for folder in sorted({str(root), str(root.resolve())}, key=len, reverse=True):
-        if folder != root.anchor:
-            message = message.replace(folder + os.sep, "")
-    return message
-
-
 def fingerprint(options: DatasetOptions, home: Path) -> str:
     """Text that changes when the files that the study would use do.
 
     A published version never changes, so online this is constant and a download does not rerun.
     """
+    prints = [_fingerprint(source, home) for source in options.sources]
+    return prints[0] if len(set(prints)) == 1 else _digest(prints)
+
+
+def _fingerprint(options: SourceOptions, home: Path) -> str:
     if options.name == "custom":
-        selection = select_records(options, home)
-        return _digest(f"{relative(f, selection.root)} {sha256_of(f)}" for f in selection.files)
+        listed = _fetch(options, home)
+        return _digest(f"{relative(f, listed.root)} {sha256_of(f)}" for f in listed.files)
     folders = options.database.folders
     if not folders or not environment.offline():
         return "complete"
     root = environment.data_folder()
     return _digest(f"{name} {size}" for folder in folders for name, size in sizes(root, folder))
-
-
-def sizes(root: Path, folder: str) -> Iterator[tuple[str, int]]:
-    """The name from `root` and the bytes of each file in `folder`, locks and drafts aside."""
-    if not (root / folder).is_dir():
-        return
-    with os.scandir(root / folder) as found:
-        entries = sorted((e for e in found if not e.name.startswith(".")), key=lambda e: e.name)
-    for entry in entries:
-        if entry.is_dir():
-            yield from sizes(root, f"{folder}/{entry.name}")
-        elif entry.is_file():
-            yield f"{folder}/{entry.name}", entry.stat().st_size
-
-
-def relative(file: Path, root: Path) -> str:
-    try:
-        return Path(os.path.relpath(file, root)).as_posix()
-    except ValueError:  # on another Windows drive
-        return file.as_posix()
-
-
-def sha256_of(file: Path) -> str:
-    """Empty for a file that cannot be read, whose record is excluded later."""
-    try:
-        with file.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return ""
 
 
 def _digest(lines: Iterable[str]) -> str:

@@ -5,21 +5,22 @@ its projection on a fixed axis. Rates overlap between classes, and some recordin
 no model scores 100% and a regression shows in the metrics.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from itertools import count
 
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings
 from ecgfuse.datasets.labels import RHYTHMS
 from ecgfuse.formats import Source
 from ecgfuse.recording import Recording
+from ecgfuse.tasks import join_label
 
 RATE_HZ = 500.0
 _SECONDS = 10.0
-_HEART, _VISIT, _PERSON = range(3)  # separate streams of random numbers
+_HEART, _VISIT, _PERSON, _SHAPE = range(4)  # separate streams of random numbers
 
 # x points to the left, y to the feet and z to the front. The other limb leads follow from these.
 _AXES = {
@@ -46,6 +47,8 @@ _DIPOLES_MV = np.array(
 )
 # Mean and standard deviation between patients, in beats a minute.
 _RATES_BPM = {"AFIB": (96, 20), "GSVT": (122, 17), "SB": (52, 5), "SR": (75, 10)}
+# Each patient's chance of a finding in the shape of the beat. AFIB is the third finding.
+_SHAPE_FINDINGS = {"inverted T": 0.35, "wide QRS": 0.3}
 
 
 def simulate(
@@ -55,14 +58,18 @@ def simulate(
     visit: int = 0,
     seconds: float = _SECONDS,
     rate_hz: float = RATE_HZ,
+    shape: Collection[str] | None = None,
 ) -> Recording:
-    """Leads I, II and V1 to V6. A patient's visits share the shape of the beat and its rate."""
+    """Leads I, II and V1 to V6. A patient's visits share the shape of the beat and its rate.
+
+    `shape` lists the beat's findings. Without it a few patients have an inverted T wave.
+    """
     heart = np.random.default_rng([seed, _HEART, patient])
     chance = np.random.default_rng([seed, _VISIT, patient, visit])
     period_s = 60 / np.clip(heart.normal(*_RATES_BPM[rhythm]) + chance.normal(0, 2), 36, 180)
     time_s = np.arange(round(seconds * rate_hz)) / rate_hz
 
-    beat, r_wave = _beat(rhythm, period_s, rate_hz, heart)
+    beat, r_wave = _beat(rhythm, period_s, rate_hz, heart, shape)
     margin = beat.shape[1]
     dipole = np.zeros((3, len(time_s) + 2 * margin))
     for at_s in _beat_times(rhythm, period_s, seconds, chance):
@@ -79,7 +86,11 @@ def simulate(
 
 
 def _beat(
-    rhythm: str, period_s: float, rate_hz: float, heart: np.random.Generator
+    rhythm: str,
+    period_s: float,
+    rate_hz: float,
+    heart: np.random.Generator,
+    shape: Collection[str] | None,
 ) -> tuple[Floats, int]:
     """One beat of the dipole, `(3, samples)`, and the index of its R wave."""
     centres_s = _CENTRES_S * heart.normal(1, 0.07, 5)
@@ -88,8 +99,12 @@ def _beat(
     centres_s[4] *= np.sqrt(period_s)
     widths_s[4] *= np.sqrt(period_s)
     dipoles = _DIPOLES_MV * heart.lognormal(0, 0.25) * heart.normal(1, 0.25, (5, 3))
-    if heart.random() < 0.12:
-        dipoles[4] *= -0.6  # an inverted T wave
+    by_chance = heart.random() < 0.12
+    if by_chance if shape is None else "inverted T" in shape:
+        dipoles[4] *= -0.6
+    if shape and "wide QRS" in shape:
+        centres_s[1:4] *= 1.8
+        widths_s[1:4] *= 1.8
     # Re-entrant tachycardias hide the P wave, and fibrillation has none.
     if rhythm == "AFIB" or (rhythm == "GSVT" and heart.random() < 0.3):
         dipoles[0] = 0
@@ -140,34 +155,39 @@ def _noise(time_s: Floats, chance: np.random.Generator) -> Floats:
 def _items(request: Request) -> Iterator[Item]:
     for index in count():
         name = f"sim{index:05d}"
-        yield Item(name, partial(_describe, name, index, request.seed))
+        yield Item(name, partial(_describe, name, index, request.seed, request.task))
 
 
-def _describe(name: str, index: int, seed: int) -> Record:
+def _describe(name: str, index: int, seed: int, task: str) -> Record:
     # Every eighth recording is a second one of the patient before it.
     patient, visit = index - (index + 1) // 8, int(index % 8 == 7)
     rhythm = RHYTHMS[patient % len(RHYTHMS)]
     person = np.random.default_rng([seed, _PERSON, patient])
+    label, shape = rhythm, None
+    if task == "findings":
+        chance = np.random.default_rng([seed, _SHAPE, patient])
+        shape = [name for name, share in _SHAPE_FINDINGS.items() if chance.random() < share]
+        label = join_label(shape + ["AFIB"] * (rhythm == "AFIB"))
     return Record(
         name=name,
         database="simulated",
         patient=f"simp{patient:05d}",
-        label=rhythm,
-        open=partial(_open, rhythm, seed, patient, visit),
+        label=label,
+        open=partial(_open, rhythm, seed, patient, visit, shape),
         samples=round(_SECONDS * RATE_HZ),
         sex="female" if person.random() < 0.5 else "male",
         age=float(np.clip(round(person.normal(70 if rhythm == "AFIB" else 56, 15)), 18, 95)),
     )
 
 
-def _open(rhythm: str, seed: int, patient: int, visit: int) -> Source:
-    return Source.of(simulate(rhythm, seed, patient, visit))
+def _open(rhythm: str, seed: int, patient: int, visit: int, shape: list[str] | None) -> Source:
+    return Source.of(simulate(rhythm, seed, patient, visit, shape=shape))
 
 
 SIMULATED = Database(
     name="simulated",
     title="A seeded, simulated cohort: 12 leads, 10 s, 500 Hz; 400 recordings or dataset.limit",
     items=_items,
-    tasks={"rhythm4": Labelling(RHYTHMS)},
+    tasks={"rhythm4": Labelling(RHYTHMS), "findings": findings(["AFIB", *_SHAPE_FINDINGS])},
     default_limit=400,
 )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -11,28 +12,38 @@ from ecgfuse.arrays import Indices
 from ecgfuse.errors import EcgfuseError, warn
 from ecgfuse.evaluation.partition import partition
 from ecgfuse.evaluation.splits import ROLES, Split, SplitOptions
+from ecgfuse.evaluation.strata import Strata
 
 TRAIN, VALIDATION, TEST = range(3)
 
 # Patients with several classes can corner the search, and a new shuffle frees it.
 _ATTEMPTS = 50
+_ATTEMPTS_FOR_FINDINGS = 5
 
 
-def make_split(segments: pd.DataFrame, options: SplitOptions, seed: int) -> Split:
-    """`segments` needs `recording`, `patient`, `content`, `label` and a column `options.by`."""
+def make_split(
+    segments: pd.DataFrame,
+    options: SplitOptions,
+    seed: int,
+    classes: Sequence[str] | None = None,
+    multilabel: bool = False,
+) -> Split:
+    """`segments` needs `recording`, `patient`, `content`, `label` and a column `options.by`.
+
+    Without `classes`, the labels tell them.
+    """
     rng = np.random.default_rng(seed)
-    labels, classes = pd.factorize(segments["label"], sort=True)
-    if len(classes) < 2:
+    strata = Strata.of(segments["label"], classes, multilabel)
+    if len(strata.classes) < 2 and not multilabel:
         raise EcgfuseError(
-            f"the data has only the class {', '.join(map(repr, classes))}, and a classifier needs "
-            "two. Raise dataset.limit, or check dataset.classes and the labels."
+            f"the data has only the class {', '.join(map(repr, strata.classes))}, and a classifier "
+            "needs two. Raise dataset.limit, or check dataset.classes and the labels."
         )
     patients = group_patients(segments)
     if options.by == "official":
-        roles = _official(segments, _count(patients, labels), patients, options, rng)
-        _check_official(roles[0], labels, list(classes))
+        roles = _official(segments, strata, patients, options, rng)
     elif options.by == "database":
-        roles = _by_database(segments, labels, patients, options, rng)
+        roles = _by_database(segments, strata, patients, options, rng)
     else:
         if options.by == "patient":
             groups = patients
@@ -40,7 +51,9 @@ def make_split(segments: pd.DataFrame, options: SplitOptions, seed: int) -> Spli
             groups = _join(segments["recording"], segments["content"])
         else:
             groups = np.arange(len(segments))
-        roles = _stratified(_count(groups, labels), list(classes), options, rng)[:, groups]
+        roles = _stratified(strata.count(groups), strata, options, rng)[:, groups]
+    if options.by == "official" or multilabel:
+        _check_roles(roles, strata, patients, "official " * (options.by == "official"))
     return Split(np.array(ROLES)[roles], patients)
 
 
@@ -57,28 +70,29 @@ def _join(names: pd.Series, contents: pd.Series) -> Indices:
     return np.asarray(connected_components(links, directed=False)[1][name_ids], np.int64)
 
 
-def _count(groups: Indices, labels: Indices) -> Indices:
-    """Segments of each class in each group, `(groups, classes)`."""
-    shape = (groups.max() + 1, labels.max() + 1)
-    return np.bincount(groups * shape[1] + labels, minlength=shape[0] * shape[1]).reshape(shape)
-
-
 def _stratified(
-    counts: Indices, classes: Sequence[str], options: SplitOptions, rng: np.random.Generator
+    counts: Indices, strata: Strata, options: SplitOptions, rng: np.random.Generator
 ) -> Indices:
-    """Roles `(folds, groups)`, with every class in every role of every fold."""
-    has = counts > 0
-    _check_enough(has.sum(axis=0), classes, options)
-    for _ in range(_ATTEMPTS):
-        roles = _draw(counts, options, rng)
+    """Roles `(folds, groups)`, with every class in every role of every fold.
+
+    Among many rare findings that may be out of reach, and then the best of a few draws serves.
+    """
+    has = counts[:, : len(strata.classes)] > 0
+    _check_enough(has.sum(axis=0), strata.classes, options)
+    draws = []
+    for _ in range(_ATTEMPTS_FOR_FINDINGS if strata.multilabel else _ATTEMPTS):
+        roles = _draw(counts[:, counts.any(axis=0)], options, rng)
         placed = np.all([has[fold == role].any(axis=0) for fold in roles for role in range(3)], 0)
         if placed.all():
             return roles
+        draws.append((placed.sum(), roles))
+    if strata.multilabel:
+        return max(draws, key=lambda draw: draw[0])[1]
     stuck = placed.argmin()
     raise EcgfuseError(
-        f"class {classes[stuck]!r} has {has[:, stuck].sum()} {options.by}s, who also hold other "
-        "rare classes, and no split was found with every class in training, validation and test "
-        "data. Leave it out with dataset.classes, lower split.folds, or add data."
+        f"class {strata.classes[stuck]!r} has {has[:, stuck].sum()} {options.by}s, who also hold "
+        "other rare classes, and no split was found with every class in training, validation and "
+        "test data. Leave it out with dataset.classes, lower split.folds, or add data."
     )
 
 
@@ -114,72 +128,102 @@ def _check_enough(holders: Indices, classes: Sequence[str], options: SplitOption
     raise EcgfuseError(
         f"{listed}, and with split.folds {options.folds} each class needs {needed} to be in "
         f"training, validation and test data. Choose the other classes with dataset.classes, "
-        f"{fewer}or add data."
+        f"set dataset.min_patients to {needed}, {fewer}or add data."
     )
 
 
 def _by_database(
     segments: pd.DataFrame,
-    labels: Indices,
+    strata: Strata,
     patients: Indices,
     options: SplitOptions,
     rng: np.random.Generator,
 ) -> Indices:
-    """A fold for each database, in the order of their names."""
-    sources = segments.groupby("label")["database"].unique()
-    if alone := [f"{label} ({names[0]})" for label, names in sources.items() if len(names) == 1]:
+    """A fold for each database, in the order of their names.
+
+    The patients of a class that only one database has are never tested, as no model could learn
+    that class without them.
+    """
+    databases, names = pd.factorize(segments["database"], sort=True)
+    has = strata.count(databases)[:, : len(strata.classes)] > 0
+    alone = has.sum(axis=0) == 1
+    listed = ", ".join(
+        f"{strata.classes[at]} ({names[has[:, at].argmax()]})" for at in np.flatnonzero(alone)
+    )
+    tested = ~np.isin(patients, patients[strata.rows_of(alone)])
+    if listed and (
+        strata.multilabel or (~alone).sum() < 2 or len(set(databases[tested])) < len(names)
+    ):
         raise EcgfuseError(
             "split.by is database, which needs each class in two databases, and these are in one "
-            f"alone: {', '.join(alone)}. Choose the other classes with dataset.classes, or set "
+            f"alone: {listed}. Choose the other classes with dataset.classes, or set "
             "split.by to patient."
         )
-    databases, names = pd.factorize(segments["database"], sort=True)
+    if listed:
+        warn(
+            f"These classes are in one database alone: {listed}. They are not scored, and their "
+            "patients train and validate every fold, so that database is not wholly unseen."
+        )
     roles = np.full((len(names), len(segments)), TEST, np.int8)
     for fold, row in enumerate(roles):
-        others = databases != fold
-        position = np.unique(patients[others], return_inverse=True)[1]
-        counts = _count(position, labels[others])
-        if (holders := (counts > 0).sum(axis=0)).min() < 2:
+        others = (databases != fold) | ~tested
+        if (holders := strata.holders(patients, others)).min() < 2:
             raise EcgfuseError(
-                f"without {names[fold]}, class {sources.index[holders.argmin()]!r} has 1 patient, "
-                "and training and validation need one each. Choose the other classes with "
-                "dataset.classes, or add data."
+                f"without {names[fold]}, class {strata.classes[holders.argmin()]!r} has "
+                f"{holders.min()} patient, and training and validation need one each. Choose the "
+                "other classes with dataset.classes, or add data."
             )
-        row[others] = _set_aside(counts, options.validation, rng)[position]
+        row[others] = _validate_some(others, strata, patients, options, rng)
     return roles
+
+
+def _validate_some(
+    rows: NDArray[np.bool_],
+    strata: Strata,
+    patients: Indices,
+    options: SplitOptions,
+    rng: np.random.Generator,
+) -> Indices:
+    """`TRAIN` or `VALIDATION` for each of `rows`, by patient."""
+    position = np.unique(patients[rows], return_inverse=True)[1]
+    return _set_aside(strata.count(position, rows), options.validation, rng)[position]
 
 
 def _official(
     segments: pd.DataFrame,
-    counts: Indices,
+    strata: Strata,
     patients: Indices,
     options: SplitOptions,
     rng: np.random.Generator,
 ) -> Indices:
     roles = np.array(pd.Index(ROLES).get_indexer(segments["official"]))
+    databases = segments["database"].to_numpy()
     if (roles < 0).any():
-        database = segments["database"].to_numpy()[roles.argmin()]
         raise EcgfuseError(
-            f"split.by is official, but {database} has no official split for this task. "
-            "Set split.by to patient."
+            f"split.by is official, but {databases[roles.argmin()]} has no official split for this "
+            "task. Set split.by to patient, or name the test records with dataset.test."
         )
-    training = roles == TRAIN
-    if VALIDATION not in roles and training.any():
-        # Some publishers name only training and test records.
-        trained, position = np.unique(patients[training], return_inverse=True)
-        roles[training] = _set_aside(counts[trained], options.validation, rng)[position]
+    # Some publishers name only training and test records.
+    for database in sorted(set(databases) - set(databases[roles == VALIDATION])):
+        training = (roles == TRAIN) & (databases == database)
+        if training.any():
+            roles[training] = _validate_some(training, strata, patients, options, rng)
+    # A patient may have records in several databases, or named validation records among others.
+    roles[(roles == TRAIN) & np.isin(patients, patients[roles == VALIDATION])] = VALIDATION
     return roles[None]
 
 
-def _check_official(roles: Indices, labels: Indices, classes: Sequence[str]) -> None:
+def _check_roles(roles: Indices, strata: Strata, patients: Indices, kind: str) -> None:
     for role, name in enumerate(ROLES):
-        absent = [repr(classes[i]) for i in np.setdiff1d(labels, labels[roles == role])]
+        lacking = np.array([strata.holders(patients, fold == role) == 0 for fold in roles])
+        absent = [repr(strata.classes[at]) for at in np.flatnonzero(lacking.any(axis=0))]
         if not absent:
             continue
-        lack = f"the official {name} data has no patient of class {', '.join(absent)}"
-        if role == TRAIN or len(absent) == len(classes):
+        folds = " of a fold" * (len(roles) > 1)
+        lack = f"the {kind}{name} data{folds} has no patient of class {', '.join(absent)}"
+        if role == TRAIN or lacking.all(axis=1).any():
             raise EcgfuseError(
-                f"{lack}. Choose the other classes with dataset.classes, raise dataset.limit, "
-                "or set split.by to patient."
+                f"{lack}. Choose the other classes with dataset.classes, raise dataset.limit"
+                f"{', or set split.by to patient' if kind else ' or dataset.min_patients'}."
             )
         warn(f"{lack}.")

@@ -6,7 +6,8 @@ import pandas as pd
 
 from ecgfuse import environment
 from ecgfuse.datasets.downloads.physionet import CHECKSUMS, read_checksums
-from ecgfuse.datasets.selection import Selection, relative, select_records, sha256_of
+from ecgfuse.datasets.files import sha256_of
+from ecgfuse.datasets.selection import Selection, select_records
 from ecgfuse.errors import say, warn
 from ecgfuse.progress import progress
 from ecgfuse.study.paths import Study
@@ -21,20 +22,19 @@ def run(study: Study) -> None:
     files = selection.files
     manifest = pd.DataFrame(
         [
-            (relative(file, selection.root), file.stat().st_size, sha256_of(file))
-            for file in progress(files, "checksums", len(files))
+            (name, file.stat().st_size, sha256_of(file))
+            for file, name in progress(files.items(), "checksums", len(files))
         ],
         columns=["path", "bytes", "sha256"],
     )
-    for text in changed_files(
-        selection, dict(zip(manifest["path"], manifest["sha256"], strict=True))
-    ):
+    digests = dict(zip(manifest["path"], manifest["sha256"], strict=True))
+    for text in changed_files(selection, digests):
         warn(text)
     write_csv(study.manifest, manifest)
 
-    full_set = options.database.full_set
+    full_set = selection.full_set
     summary = (
-        f"{len(selection.items):,}{f' of {full_set:,}' if full_set else ''} {options.name} records"
+        f"{selection.found:,}{f' of {full_set:,}' if full_set else ''} {selection.title} records"
     )
     if files:
         summary += f", {manifest['bytes'].sum() / 1e6:,.1f} MB"
@@ -46,9 +46,9 @@ def run(study: Study) -> None:
 def changed_files(selection: Selection, digests: dict[str, str] | None = None) -> Iterator[str]:
     """Warnings about files that were already on disk and differ from the publisher's."""
     if digests is None:
-        digests = {relative(file, selection.root): sha256_of(file) for file in selection.files}
-    for folder in selection.options.database.folders:
-        listing = selection.root / folder / CHECKSUMS
+        digests = {name: sha256_of(file) for file, name in selection.files.items()}
+    for folder in dict.fromkeys(f for s in selection.options.sources for f in s.database.folders):
+        listing = environment.data_folder() / folder / CHECKSUMS
         published = read_checksums(listing) if listing.is_file() else {}
         changed = [n for n, d in published.items() if digests.get(f"{folder}/{n}", d) != d]
         if changed:

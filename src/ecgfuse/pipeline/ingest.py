@@ -1,7 +1,7 @@
 """Read and label the records, and store the leads that the study uses."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,16 +10,13 @@ import pandas as pd
 
 from ecgfuse.arrays import Floats
 from ecgfuse.datasets import DatasetOptions
+from ecgfuse.datasets.choosing import NOT_CHOSEN, NOT_IN_SUBSET
 from ecgfuse.datasets.database import Record
 from ecgfuse.datasets.labels import spelling_key
 from ecgfuse.datasets.loading import load
-from ecgfuse.datasets.selection import (
-    NOT_CHOSEN,
-    Selection,
-    reason_of,
-    select_records,
-    without_root,
-)
+from ecgfuse.datasets.pool import NOT_MAPPED
+from ecgfuse.datasets.screening import screen
+from ecgfuse.datasets.selection import Selection, Wording, select_records
 from ecgfuse.errors import EcgfuseError, Remedy, say, warn
 from ecgfuse.parallel import map_shards
 from ecgfuse.store import create_store, open_store, write_table
@@ -54,39 +51,42 @@ def run(study: Study) -> None:
 
 def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
     """Write the store `target`. Return a summary and the warnings, which it holds too."""
-    options, names = selection.options, selection.names
+    options = selection.options
     records, excluded = selection.labelled()
     tasks = list(enumerate(_blocks(records, len(options.leads))))
     with create_store(target) as store:
-        work = partial(_ingest, store, options, selection.root, names)
+        work = partial(_ingest, store, options, selection.wording)
         blocks = list(map_shards(work, tasks, "ingest"))
         excluded += [pair for block in blocks for pair in block.excluded]
         filled = [block.traces for block in blocks if len(block.traces)]
         if not filled:
-            raise _nothing_usable(options, excluded)
-        traces = pd.concat(filled, ignore_index=True)
+            raise _nothing_usable(selection, excluded)
         beats = pd.DataFrame(
             [beat for block in blocks for beat in block.beats],
             columns=["recording", "time_s", "label"],
         ).astype({"time_s": float})
-        classes = sorted(set((beats if options.labels_beats else traces)["label"]))
+        kept = screen(pd.concat(filled, ignore_index=True), beats, options)
+        traces, classes, excluded = kept.traces, kept.classes, excluded + kept.excluded
         warnings = [
-            *_about_the_set(options, classes),
+            *_about_the_set(options, [*classes, *kept.left_out]),
+            *kept.warnings,
             *dict.fromkeys(text for record in records for text in record.warnings),
             *_by_text([pair for block in blocks for pair in block.warnings]),
             *_about_exclusions(selection, excluded),
         ]
         write_table(store, "traces", traces)
-        write_table(store, "beats", beats)
+        write_table(store, "beats", beats[beats["recording"].isin(traces["recording"])])
         write_table(store, "excluded", pd.DataFrame(excluded, columns=["recording", "reason"]))
         open_store(store, "r+").attrs.update(
-            dataset=options.name,
+            dataset=selection.title,
             task=options.task_name,
             classes=classes,
+            multilabel=options.multilabel,
+            left_out=kept.left_out,
             leads=list(options.leads),
-            simulated=options.name == "simulated",
-            found=len(selection.items),
-            full_set=options.database.full_set,
+            simulated=any(source.name == "simulated" for source in options.sources),
+            found=selection.found,
+            full_set=selection.full_set,
             warnings=warnings,
         )
     return (
@@ -110,11 +110,7 @@ def _blocks(records: Sequence[Record], leads: int) -> Iterator[list[Record]]:
 
 
 def _ingest(
-    store: Path,
-    options: DatasetOptions,
-    root: Path,
-    names: Mapping[str, str],
-    task: tuple[int, list[Record]],
+    store: Path, options: DatasetOptions, wording: Wording, task: tuple[int, list[Record]]
 ) -> _Block:
     number, records = task
     block = _Block()
@@ -124,25 +120,24 @@ def _ingest(
         try:
             loaded = load(record, options)
         except (EcgfuseError, OSError) as error:
-            block.excluded.append((record.name, reason_of(error, root, names)))
+            block.excluded.append((record.name, wording.reason(error)))
             continue
         before = (record.name, record.patient, record.label, record.database)
         after = (record.sex, record.age, record.official, loaded.content, float(loaded.rate_hz))
         rows += [(*before, lead, *after) for lead in options.leads]
         signals.extend(loaded.signals)
         block.beats += [(record.name, *beat) for beat in loaded.beats]
-        block.warnings += [(record.name, without_root(text, root)) for text in loaded.warnings]
+        block.warnings += [(record.name, wording.without_roots(text)) for text in loaded.warnings]
     places = write_block(store, number, signals)
     block.traces = pd.DataFrame(rows, columns=[*_BEFORE_LEAD, "lead", *_AFTER_LEAD]).join(places)
     return block
 
 
 def _about_the_set(options: DatasetOptions, present: list[str]) -> Iterator[str]:
-    task = options.labelling
-    if task.caveat:
-        yield task.caveat
+    yield from filter(None, dict.fromkeys(source.labelling.caveat for source in options.sources))
+    expected = options.classes or (() if options.multilabel else options.labelling.classes)
     keys = set(map(spelling_key, present))
-    if absent := [c for c in options.classes or task.classes if spelling_key(c) not in keys]:
+    if absent := [c for c in expected if spelling_key(c) not in keys]:
         yield f"No record in use is of class {', '.join(absent)}."
 
 
@@ -163,18 +158,29 @@ def _by_text(pairs: list[tuple[str, str]]) -> list[str]:
 
 def _about_exclusions(selection: Selection, excluded: list[tuple[str, str]]) -> list[str]:
     """A public task drops records by rule. A user's own file is expected to be used."""
-    lost = [(name, f"excluded: {reason}") for name, reason in excluded if reason != NOT_CHOSEN]
-    if selection.options.name != "custom" or not lost:
+    own = tuple(
+        f"{s.path}/" * bool(selection.options.parts)
+        for s in selection.options.sources
+        if s.name == "custom"
+    )
+    lost = [
+        (name, f"excluded: {reason}")
+        for name, reason in excluded
+        if name.startswith(own) and reason not in (NOT_CHOSEN, NOT_IN_SUBSET, NOT_MAPPED)
+    ]
+    if not lost:
         return []
     total = f"{len(lost):,} of your files cannot be used. {selection.names['excluded']} lists them."
     return [total, *_by_text(lost)]
 
 
-def _nothing_usable(options: DatasetOptions, excluded: list[tuple[str, str]]) -> EcgfuseError:
+def _nothing_usable(selection: Selection, excluded: list[tuple[str, str]]) -> EcgfuseError:
+    if not excluded:
+        return EcgfuseError("dataset.max_seconds is shorter than dataset.window_s. Raise it.")
     ((reason, _),) = Counter(reason for _, reason in excluded).most_common(1)
     name = next(name for name, other in excluded if other == reason)
     return EcgfuseError(
-        f"none of the {len(excluded):,} {options.name} records can be used. For example, {name}: "
-        f"{reason.rstrip('.')}.",
+        f"none of the {len(excluded):,} {selection.title} records can be used. For example, "
+        f"{name}: {reason.rstrip('.')}.",
         remedy=Remedy("lead", "Check the files, and {setting}."),
     )

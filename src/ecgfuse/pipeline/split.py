@@ -6,7 +6,7 @@ import pandas as pd
 from ecgfuse.errors import say, warn
 from ecgfuse.evaluation.assign_roles import make_split
 from ecgfuse.evaluation.splits import ROLES, describe_leak, leaked_patients
-from ecgfuse.store import read_table
+from ecgfuse.store import read_attributes, read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
 
@@ -14,7 +14,9 @@ from ecgfuse.tables import write_csv
 def run(study: Study) -> None:
     options = study.params.split
     segments = read_table(study.segments, "segments")
-    split = make_split(segments, options, study.params.seed)
+    attributes = read_attributes(study.segments)
+    classes, multilabel = attributes.get("classes"), attributes.get("multilabel", False)
+    split = make_split(segments, options, study.params.seed, classes, multilabel)
     table = {
         "segment": np.arange(len(segments)),
         "recording": segments["recording"],

@@ -1,0 +1,109 @@
+"""Narrow labelled records down to the windows, official roles and classes that a study asks for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from ecgfuse.datasets.database import Excluded, Record
+from ecgfuse.datasets.labels import check_classes, spelling_key
+from ecgfuse.datasets.options import SourceOptions
+from ecgfuse.errors import EcgfuseError, Remedy
+from ecgfuse.tasks import join_label, split_label
+
+NOT_CHOSEN = "its class is not in dataset.classes"
+NOT_IN_SUBSET = "its official role is not in dataset.subset"
+
+
+def with_named_roles(records: list[Record], options: SourceOptions) -> list[Record]:
+    """Give the roles of `options.test` and `options.validation` in place of the publisher's."""
+    named = {role: given for role in ("test", "validation") if (given := getattr(options, role))}
+
+    def role_of(record: Record) -> str:
+        for role in ("test", "validation"):
+            patterns = named.get(role, ())
+            if any(record.name == p or fnmatchcase(record.name, p) for p in patterns):
+                return role
+            if record.official == role and not patterns:
+                return role
+        return "train"
+
+    if not named or not records:
+        return records
+    records = [replace(record, official=role_of(record)) for record in records]
+    for role in named.keys() - {record.official for record in records}:
+        warning = (
+            f"`{role}` names none of the {options.name} records in use that are free for it. "
+            f"They have names such as {records[0].name}."
+        )
+        records[0] = replace(records[0], warnings=(*sorted((*records[0].warnings, warning)),))
+    return records
+
+
+def cut(records: list[Record], options: SourceOptions) -> tuple[list[Record], Excluded]:
+    """Apply `max_seconds`, and make a record of each labelled window."""
+    pieces = [piece for record in records for piece in _pieces(record, options)]
+    mixed = "it is only partly in fibrillation or flutter"
+    return (
+        [piece for piece in pieces if piece.label or not piece.windows],
+        [(piece.name, mixed) for piece in pieces if piece.windows and not piece.label],
+    )
+
+
+def _pieces(record: Record, options: SourceOptions) -> Iterator[Record]:
+    if not record.windows:
+        yield replace(record, max_seconds=record.max_seconds or options.max_seconds)
+    for start_s, label in record.windows:
+        if options.max_seconds is None or start_s + options.window_s <= options.max_seconds:
+            yield replace(
+                record,
+                name=f"{record.name}@{start_s:g}s",
+                label=label,
+                start_s=start_s,
+                max_seconds=options.window_s,
+                windows=((start_s, label),),
+            )
+
+
+def choose(records: list[Record], options: SourceOptions) -> tuple[list[Record], Excluded]:
+    """Apply `subset` and `classes`. A record without any of the chosen findings stays."""
+    excluded = []
+    if options.subset and records:
+        if roleless := next((record for record in records if not record.official), None):
+            raise EcgfuseError(
+                f"{roleless.database} has no official split for this task to take a subset of.",
+                remedy=Remedy("subset", "Leave out {setting}, or name the test records."),
+            )
+        excluded = [(r.name, NOT_IN_SUBSET) for r in records if r.official not in options.subset]
+        records = [record for record in records if record.official in options.subset]
+    if options.classes is None or options.labels_beats or not records:
+        return records, excluded
+    parts = {record.label: label_parts(record.label, options) for record in records}
+    seen = {name for present, unknown in parts.values() for name in (*present, *unknown)}
+    real = options.labelling.classes or sorted(seen)
+    # A pool's rules are checked against its classes, some of which a small `limit` may not reach.
+    if options.name != "pool" and (problem := check_classes(options.classes, real)):
+        raise EcgfuseError(f"dataset.classes: {problem}.")
+    keys = set(map(spelling_key, options.classes))
+    kept = {name for name in seen if spelling_key(name) in keys}
+    labels = {label: narrowed(label, kept, options) for label in parts}
+    excluded += [(r.name, NOT_CHOSEN) for r in records if labels[r.label] is None]
+    chosen = [replace(r, label=new) for r in records if (new := labels[r.label]) is not None]
+    return chosen, excluded
+
+
+def label_parts(label: str, options: SourceOptions) -> tuple[list[str], list[str]]:
+    """The classes present, and those unknown. A class of the user's may hold any character."""
+    if options.multilabel or (options.name == "pool" and label.startswith("?")):
+        present, unknown = split_label(label)
+        return list(present), list(unknown)
+    return [label] * bool(label), []
+
+
+def narrowed(label: str, kept: set[str], options: SourceOptions) -> str | None:
+    """`label` among the classes `kept`, or None if it then says nothing or may be another class."""
+    present, unknown = label_parts(label, options)
+    if not options.multilabel:
+        return label if kept.issuperset(present + unknown) else None
+    if kept.issubset(unknown):
+        return None
+    return join_label(kept.intersection(present), kept.intersection(unknown))
