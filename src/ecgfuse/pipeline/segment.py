@@ -54,6 +54,7 @@ def run(study: Study) -> None:
             "params.yaml: this task labels single beats, so windows would have no label. "
             "Set segment.kind to beats."
         )
+    marks = marks[marks["label"] != ""]  # the other beats are listed for their times
     rate_hz = float(traces["rate_hz"].iloc[0])
     plan, skipped = _plan(segmenter, source, rate_hz, traces, marks)
     excluded = pd.concat([read_table(source, "excluded"), skipped], ignore_index=True)
@@ -65,10 +66,12 @@ def run(study: Study) -> None:
         )
     origin = traces.loc[plan["trace"]].reset_index(drop=True)
     segments = origin[_CARRIED].assign(label=plan["label"], start_s=plan["offset"] / rate_hz)
-    attributes = read_attributes(source) | {
-        "classes": sorted(set(segments["label"])),
-        "rate_hz": rate_hz,
-    }
+    attributes = read_attributes(source) | {"rate_hz": rate_hz}
+    labels = set(segments["label"])
+    stated = attributes.get("classes") or sorted(labels)
+    # A label that is no class lists findings, or the classes that remain possible.
+    listed = attributes.get("multilabel") or not labels <= set(stated)
+    attributes["classes"] = stated if listed else sorted(labels)
     with create_store(study.segments, **attributes) as draft:
         write_table(draft, "segments", segments)
         write_table(draft, "excluded", excluded)

@@ -9,8 +9,9 @@ from io import StringIO
 from pathlib import Path
 
 from ecgfuse.datasets import DATABASES, DatasetOptions
+from ecgfuse.datasets.choosing import NOT_CHOSEN
 from ecgfuse.datasets.labels import spelling_key
-from ecgfuse.datasets.selection import NOT_CHOSEN, select_records
+from ecgfuse.datasets.selection import select_records
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.leads import standard_name
 from ecgfuse.inference.saved import ModelCard
