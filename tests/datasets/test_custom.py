@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 import stand_ins
 
-from ecgfuse.datasets import DatasetOptions, fingerprint
+from ecgfuse.datasets import DatasetOptions, custom, fingerprint
 from ecgfuse.datasets.simulated import simulate
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.errors import EcgfuseError, Remedy
+from ecgfuse.formats import open_recording
 
 
 def write_lead(path, person, header="II"):
@@ -40,16 +41,16 @@ def warned(result, words):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("file,label,patient\necg/a.csv,Süd,007\necg/b.csv,NA,7\n", "utf-8"),
-        ("Patient ID;LABEL; File \r\n007;Süd;ecg\\a.csv\r\n7;NA;.\\ecg\\b.csv", "utf-8-sig"),
-        ("Our study\n\nfile\tlabel\tpatient\necg/a.csv\tSüd\t007\n\necg/b.csv\tNA\t7", "utf-16"),
-        (",file,label,patient,note\n0,ecg/a.csv,Süd,007,x\n1,ecg/b.csv,NA,7\n,,,\n", "utf-8"),
+        ("file,label,patient\necg/a.csv,Süd,007\necg/b.csv,NA,8\n", "utf-8"),
+        ("Patient ID;LABEL; File \r\n007;Süd;ecg\\a.csv\r\n8;NA;.\\ecg\\b.csv", "utf-8-sig"),
+        ("Our study\n\nfile\tlabel\tpatient\necg/a.csv\tSüd\t007\n\necg/b.csv\tNA\t8", "utf-16"),
+        (",file,label,patient,note\n0,ecg/a.csv,Süd,007,x\n1,ecg/b.csv,NA,8\n,,,\n", "utf-8"),
     ],
 )
 def test_tables_as_people_save_them(table, text, encoding):
     result = table(text, encoding)
     assert result.labels == {"ecg/a.csv": "Süd", "ecg/b.csv": "NA"}
-    assert list(result.traces["patient"]) == ["007", "7"]
+    assert list(result.traces["patient"]) == ["007", "8"]
     assert not warned(result, "patient")
     assert warned(result, "'NA' is a class of its own")
 
@@ -191,3 +192,117 @@ def test_every_edit_changes_the_fingerprint_and_the_manifest(own, table, tmp_pat
 def test_a_hospital_column_names_each_files_database(table):
     result = table("file,label,Hospital\necg/a.csv,x,North\necg/b.csv,y,north \necg/c.csv,y,\n")
     assert result.traces["database"].tolist() == ["North", "North", "custom"]
+
+
+def test_a_hospital_column_does_not_stop_a_lone_channel_from_serving(own, table):
+    write_lead(own / "ecg/a.csv", 0, header="")
+    assert table("file,label,hospital\necg/a.csv,x,North\n").labels == {"ecg/a.csv": "x"}
+
+
+def rows_of(headings, *cells):
+    return "\n".join(
+        [f"file\t{headings}", *(f"ecg/{f}.csv\t{c}" for f, c in zip("abcd", cells, strict=False))]
+    )
+
+
+@pytest.mark.parametrize(
+    "patients",
+    [("1", "001", "1.0", "'01"), ("P7", "p007", "P 07", '="P7"'), ("1200", "1,200", "1.2E+03")],
+)
+def test_a_patient_that_a_spreadsheet_rewrote_is_one(table, patients):
+    result = table(rows_of("label\tpatient", *(f"x\t{patient}" for patient in patients)))
+    assert result.traces["patient"].nunique() == 1
+    assert warned(result, "patients differ")
+
+
+def test_patients_that_only_look_alike_stay_apart(table):
+    result = table(rows_of("label\tpatient", "x\t10", "x\t1", "x\t1.01", "x\t1.1"))
+    assert result.traces["patient"].nunique() == 4
+    assert warned(table(rows_of("label\tpatient", "x\t1.23457E+11")), "seems to have rewritten")
+
+
+@pytest.mark.parametrize("blank", ["NA", "#N/A", "nan", "NULL", "None", "unknown", "-", "."])
+def test_a_missing_patient_is_nobody(table, blank):
+    result = table(rows_of("label\tpatient\thospital", "x\tP\tH", *[f"x\t{blank}\t{blank}"] * 2))
+    assert list(result.traces["patient"]) == ["P", "ecg/b.csv", "ecg/c.csv"]
+    assert list(result.traces["database"]) == ["H", "custom", "custom"]
+    assert warned(result, "empty in 2")
+
+
+def test_numbers_and_lists_have_one_spelling(table):
+    result = table(rows_of("label", "1.0", "1", "AF,RBBB", "RBBB; AF"))
+    assert list(result.labels.values()) == ["1", "1", "AF,RBBB", "AF,RBBB"]
+    assert warned(result, "set dataset.task to findings")
+    result = table(rows_of("label", "426.1", "426.10", "#N/A", "2,0"), classes=[426.1, 2])
+    assert result.labels == {"ecg/a.csv": "426.1", "ecg/d.csv": "2,0"}
+    assert "no label" in result.excluded["ecg/c.csv"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows_of("label", "AF;RBBB", "RBBB", "", "NA"),
+        rows_of("Labels", "RBBB, AF", "rbbb", "", "?"),
+        rows_of("findings", "['AF', 'RBBB']", "RBBB|", "[]", "nan"),
+        rows_of("label", "['AF' 'RBBB']", "{'RBBB': 100.0}", "", "NA"),
+        rows_of("label", "RBBB", "RBBB", "", "NA") + "\necg/a.csv\tAF",
+        rows_of("AF\tRBBB\tnote", "1\t1\thm", "0\t1.0", "0\t0", "\tNA"),
+        rows_of("RBBB\tAF\tsex", "TRUE\tyes\t1", "TRUE\tno\t0", "FALSE\tno\t1", "-1\t\t0"),
+        rows_of("label\tpresent", "AF\t1", "RBBB\t1", "AF\t0", "AF\t")
+        + "\necg/a.csv\tRBBB\t1\necg/d.csv\tRBBB\t",
+    ],
+)
+def test_several_findings_in_each_form_of_table(table, text):
+    result = table(text, task="findings", min_patients=1)
+    assert result.labels == {"ecg/a.csv": "AF;RBBB", "ecg/b.csv": "RBBB", "ecg/c.csv": ""}
+    assert (result.classes, result.multilabel) == (["AF", "RBBB"], True)
+    assert list(result.excluded) == ["ecg/d.csv"]
+
+
+def test_an_empty_cell_is_unknown_and_rare_findings_are_listed(table):
+    text = rows_of("AF\tMI\tVT\tWPW", "1\t\t1\t0", "1\t1\t0\t0", "0\t0\t0\t0", "0\t1\t0\t0")
+    result = table(text, task="findings", min_patients=1)
+    assert result.labels["ecg/a.csv"] == "AF;VT;?MI"
+    assert warned(result, "no file has them: WPW")
+    result = table(text, task="findings", min_patients=2)
+    assert (result.classes, result.left_out) == (["AF"], {"MI": 1, "VT": 1})
+    assert list(result.labels.values()) == ["AF", "AF", "", ""]
+
+
+def test_a_comma_in_a_findings_name_stays(table):
+    text = rows_of("label", "AV block, complete; AF", "MI", "AF,MI")
+    assert table(text, task="findings", min_patients=1).classes == [
+        "AF",
+        "AV block, complete",
+        "MI",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "task", "message"),
+    [
+        (rows_of("AF\tMI", "1\t0"), None, "for each finding, set --task to findings"),
+        (rows_of("note", "hm"), "findings", "names no findings"),
+        (rows_of("AF", *"0111") + "\ne.csv\t2", "findings", "'2'.*row of 'e.csv'"),
+        (rows_of("AF", "1", "0"), "findings", r"fewer than 5 patients.*AF \(1\)"),
+    ],
+)
+def test_findings_that_cannot_be_used_are_refused(table, text, task, message):
+    with pytest.raises(EcgfuseError, match=message):
+        table(text, task=task)
+
+
+def test_a_recording_column_picks_one_of_several_and_is_otherwise_a_name(own, table, monkeypatch):
+    def open_two(path, rate, recording=None):
+        if path.name == "a.csv" and recording is None:
+            raise EcgfuseError("It holds 2.", remedy=Remedy("recording", "", ("1", "2")))
+        return open_recording(
+            own / "ecg" / {1: "c.csv", 2: "d.csv"}.get(recording, path.name), rate
+        )
+
+    monkeypatch.setattr(custom, "open_recording", open_two)
+    rows = ["a.csv,x,1", "a.csv,y,2.0", "a.csv,y,3", "b.csv,x,r17", "b.csv,x,r18", "d.csv,x,99"]
+    result = table("file,label,recording\n" + "\n".join(f"ecg/{row}" for row in rows))
+    assert list(result.labels) == ["ecg/a.csv#1", "ecg/a.csv#2", "ecg/b.csv", "ecg/d.csv"]
+    assert result.traces["content"][1] == result.traces["content"][3] != result.traces["content"][0]
+    assert "`recording` column" in result.excluded["ecg/a.csv#3"]

@@ -2,20 +2,21 @@
 
 import os
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from unicodedata import normalize
 
-from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, in_turn
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings, in_turn
 from ecgfuse.datasets.label_table import Row, read_label_table
-from ecgfuse.datasets.labels import age_of, sex_of, spelling_key
+from ecgfuse.datasets.labels import age_of, is_blank, sex_of, spelling_key
+from ecgfuse.datasets.spellings import class_cautions, patient_cautions, tidy
 from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats import Source, files_of, find_recordings, open_recording
+from ecgfuse.tasks import join_label, split_label
 
-# What R, pandas, spreadsheets and people write for an empty cell.
-_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "-", "?")
+_NO_LABEL = "it has no label. Give it one, in the table or by its folder."
 
 
 def root_of(path: Path) -> Path:
@@ -29,32 +30,48 @@ def _items(request: Request) -> Iterator[Item]:
     if not path.exists():
         advice = "Set {setting} to a label table, or to a folder with a folder per class."
         raise EcgfuseError(f"{path} does not exist.", remedy=Remedy("path", advice))
-    root = root_of(path)
+    root, multilabel = root_of(path), request.task == "findings"
     if path.is_dir():
-        rows, tables = _folder_rows(path), []
+        rows, tables, warnings = _folder_rows(path), [], []
     else:
-        rows = [row._replace(file=_name(root, row.file)) for row in read_label_table(path)]
-        tables = [path]
-    labels, label_warnings = _one_spelling((row.label for row in rows), "labels")
-    patients, patient_warnings = _one_spelling((row.patient for row in rows), "patients")
-    sources, source_warnings = _one_spelling((row.database for row in rows), "databases")
-    rows = [
-        row._replace(
-            label=labels[row.label], patient=patients[row.patient], database=sources[row.database]
-        )
-        for row in rows
-    ]
-    warnings = (*label_warnings, *patient_warnings, *source_warnings, *_cautions(rows, path))
+        rows, warnings = read_label_table(path, multilabel)
+        rows, tables = [row._replace(file=_name(root, row.file)) for row in rows], [path]
+    rows, merged = tidy(rows, multilabel)
+    warnings += [*merged, *patient_cautions(rows, path.is_dir())]
+    if not multilabel:
+        warnings += class_cautions(rows, request.names.get("task", "--task"))
 
     # A WFDB record may be listed by any of its files.
     by_files: dict[object, list[Row]] = defaultdict(list)
     for number, row in enumerate(rows, 1):
         files = frozenset(files_of(root / row.file)) if row.file else frozenset()
         by_files[files or row.file or number].append(row)
-    for key, same in by_files.items():
+    for key, of_file in by_files.items():
         parts = sorted(key) if isinstance(key, frozenset) else []
-        describe = partial(_describe, same, root, parts, request.rate_hz, warnings)
-        yield Item(same[0].file or f"row {key}", describe, files=(*tables, *parts))
+        for name, same in _by_recording(of_file, root, request.rate_hz).items():
+            describe = partial(_describe, name, same, root, parts, request, tuple(warnings))
+            yield Item(name or f"row {key}", describe, files=(*tables, *parts))
+
+
+def _by_recording(rows: list[Row], root: Path, rate_hz: float | None) -> dict[str, list[Row]]:
+    """The rows of one file, by recording. For most files a `recording` column is a mere name."""
+    file = rows[0].file
+    numbers = [spelling_key(row.recording) for row in rows]
+    if len(set(numbers)) > 1 and _holds_several(root / file, rate_hz):
+        named = defaultdict(list)
+        for number, row in zip(numbers, rows, strict=True):
+            named[f"{file}#{number}"].append(row)
+        return named
+    return {file: rows}
+
+
+def _holds_several(path: Path, rate_hz: float | None) -> bool:
+    try:
+        open_recording(path, rate_hz)
+    except (EcgfuseError, OSError) as error:
+        remedy = getattr(error, "remedy", None)
+        return remedy is not None and remedy.setting == "recording"
+    return False
 
 
 def _folder_rows(folder: Path) -> list[Row]:
@@ -87,62 +104,31 @@ def _name(root: Path, cell: str) -> str:
         return path
 
 
-def _one_spelling(texts: Iterable[str], what: str) -> tuple[dict[str, str], list[str]]:
-    """Map each text to its commonest spelling, and word a warning if any has several."""
-    counts = Counter(texts)
-    alike = defaultdict(list)
-    for text in sorted(counts, key=lambda text: (-counts[text], text)):
-        alike[spelling_key(text)].append(text)
-    chosen = {text: " ".join(texts[0].split()) for texts in alike.values() for text in texts}
-    merged = [" = ".join(map(repr, texts)) for texts in alike.values() if len(texts) > 1]
-    listed = "; ".join(merged[:5]) + (f"; and {len(merged) - 5} more" if merged[5:] else "")
-    warning = f"These {what} differ only in case or spaces and count as one: {listed}."
-    return chosen, [warning] if merged else []
-
-
-def _cautions(rows: list[Row], path: Path) -> Iterator[str]:
-    risk = "If a person has several files, the scores will be too high."
-    unknown = sum(not row.patient for row in rows if row.file and row.label)
-    if not any(row.patient for row in rows):
-        lack = "Class folders name no patients" if path.is_dir() else "There is no patient column"
-        yield (
-            f"{lack}, so each file counts as a patient. {risk} "
-            "List the files in a table with a `patient` column."
-        )
-    elif unknown:
-        yield f"The patient is empty in {unknown} of the rows, so each counts as a patient. {risk}"
-    labels = {row.label for row in rows if row.label}
-    # These may be meant, so they stay classes.
-    for label in sorted(labels):
-        bare = label.rstrip(".,;")
-        if label.lower() in _BLANKS:
-            yield f"The label {label!r} is a class of its own. Empty the cell to leave a file out."
-        elif bare != label and bare in labels:
-            yield f"The labels {bare!r} and {label!r} are two classes. If not, spell them alike."
-    if odd := sorted({r.sex for r in rows if r.sex.lower() not in _BLANKS and not sex_of(r.sex)}):
-        yield f"A sex of {', '.join(map(repr, odd[:5]))} counts as unknown. Write female or male."
-
-
 def _describe(
-    rows: list[Row], root: Path, files: list[Path], rate_hz: float | None, warnings: tuple[str, ...]
+    name: str,
+    rows: list[Row],
+    root: Path,
+    files: list[Path],
+    request: Request,
+    warnings: tuple[str, ...],
 ) -> Record:
-    row = rows[0]
+    # Of a file's several rows, often only the first has the patient's details.
+    row = Row(*(next(filter(None, cells), cells[0]) for cells in zip(*rows, strict=True)))
     if not row.file:
         raise EcgfuseError("it names no file")
     if not any(map(os.path.isfile, files)):
         raise EcgfuseError("there is no such file. Paths start at the label table's folder.")
-    if len({(other.label, other.patient) for other in rows}) > 1:
-        raise EcgfuseError("it is listed with different labels or patients. Keep one row.")
-    if not row.label:
-        raise EcgfuseError("it has no label. Give it one, in the table or by its folder.")
-    if len(rows) > 1:
+    if len({other.patient for other in rows} - {""}) > 1:
+        raise EcgfuseError("it is listed with different patients. Keep one.")
+    label = _findings(rows) if request.task == "findings" else _class(rows)
+    if len(rows) > 1 and request.task != "findings":
         warnings += ("Files that are listed more than once count once.",)
     return Record(
-        name=row.file,
+        name=name,
         database=row.database or "custom",
         patient=row.patient or row.file,
-        label=row.label,
-        open=partial(_open, root / row.file, _rate_hz(row.rate), rate_hz),
+        label=label,
+        open=partial(_open, root / row.file, _rate_hz(row.rate), request.rate_hz, row.recording),
         samples=sum(file.stat().st_size for file in files if file.is_file()) // 2,
         sex=sex_of(row.sex),
         age=age_of(row.age),
@@ -151,8 +137,28 @@ def _describe(
     )
 
 
+def _class(rows: list[Row]) -> str:
+    if len({row.label for row in rows}) > 1:
+        advice = "Keep one row or, if it has several findings, set {setting} to findings."
+        raise EcgfuseError("it is listed with different labels.", remedy=Remedy("task", advice))
+    if not rows[0].label:
+        raise EcgfuseError(_NO_LABEL)
+    return rows[0].label
+
+
+def _findings(rows: list[Row]) -> str:
+    lists = [set(row.findings) for row in rows if row.findings is not None]
+    if not lists:
+        raise EcgfuseError(_NO_LABEL)
+    # Rows with a column for each finding have no label, and each states the absent ones too.
+    if not any(row.label for row in rows) and any(each != lists[0] for each in lists):
+        raise EcgfuseError("it is listed with different findings. Keep one row.")
+    present, unknown = split_label(";".join(set().union(*lists)))
+    return join_label(present, set(unknown) - set(present))
+
+
 def _rate_hz(cell: str) -> float | None:
-    if cell.lower() in _BLANKS:
+    if is_blank(cell):
         return None
     text = re.sub(r"[\s'’]|hz$", "", cell.lower())
     # As a decimal, "1,000" or "1.000" would be far too slow for an ECG, so it marks thousands.
@@ -162,15 +168,33 @@ def _rate_hz(cell: str) -> float | None:
     return float(text.replace(",", "."))
 
 
-def _open(path: Path, row_hz: float | None, default_hz: float | None) -> Source:
+def _open(path: Path, row_hz: float | None, default_hz: float | None, recording: str) -> Source:
+    """`recording` counts only if the file holds several."""
+    try:
+        return _open_at_rate(path, row_hz, default_hz, None)
+    except EcgfuseError as error:
+        if error.remedy is None or error.remedy.setting != "recording":
+            raise
+        numbers = error.remedy.choices
+        if spelling_key(recording) not in numbers:
+            raise EcgfuseError(
+                f"{error.cause} Choose one in a `recording` column of the label table, from 1 to "
+                f"{len(numbers)}."
+            ) from None
+    return _open_at_rate(path, row_hz, default_hz, int(spelling_key(recording)))
+
+
+def _open_at_rate(
+    path: Path, row_hz: float | None, default_hz: float | None, recording: int | None
+) -> Source:
     """The table's rate must agree with the file's, and both come before `dataset.rate`."""
     try:
-        return open_recording(path, default_hz if row_hz is None else row_hz)
+        return open_recording(path, default_hz if row_hz is None else row_hz, recording)
     except EcgfuseError as error:
         if error.remedy is None or error.remedy.setting != "rate":
             raise
         if error.remedy.unset and row_hz is None:
-            return open_recording(path)
+            return open_recording(path, None, recording)
         advice = "Give the true rate in the table's `rate` column or with {setting}."
         raise EcgfuseError(error.cause, remedy=Remedy("rate", advice)) from None
 
@@ -179,5 +203,5 @@ CUSTOM = Database(
     name="custom",
     title="Your own files: dataset.path is a label table, or a folder with a folder per class",
     items=_items,
-    tasks={"labels": Labelling()},
+    tasks={"labels": Labelling(), "findings": findings()},
 )

@@ -26,6 +26,7 @@ class Request:
     """What a study asks of a database. `path` and `rate_hz` are for the user's own files.
 
     Unless `online`, no index file is fetched, and the records of a missing one are not listed.
+    `names` says what warnings call each setting.
     """
 
     online: bool
@@ -36,6 +37,7 @@ class Request:
     path: Path | None = None
     rate_hz: float | None = None
     window_s: float = 10.0
+    names: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Rules for labels and patient details that several data sets share."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
@@ -11,9 +12,20 @@ from ecgfuse.tasks import join_label
 RHYTHMS = ("AFIB", "GSVT", "SB", "SR")
 
 
+# What R, pandas, SAS, databases, spreadsheets and people write for an empty cell.
+_BLANK = re.compile(
+    r"|n/?a|<na>|nan|null|\\n|[-?.]|#(n/?a|nv|ref!|value!|name\?|null!|div/0!)", re.IGNORECASE
+)
+
+
+def is_blank(cell: str) -> bool:
+    return _BLANK.fullmatch(cell) is not None
+
+
 def spelling_key(text: str) -> str:
-    """Equal for texts that differ only in case, spaces or how their letters are encoded."""
-    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+    """Equal for texts that differ only in case, spaces or encoding, and for 1, 01 and 1.0."""
+    key = "".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return re.sub(r"^(-?)0*(\d+?)([.,]0+)?$", r"\1\2", key)
 
 
 def check_classes(wanted: Iterable[str], real: Collection[str]) -> str | None:

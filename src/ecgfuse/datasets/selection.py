@@ -120,10 +120,12 @@ def select_records(
     options: DatasetOptions, home: Path, seed: int = 0, names: Mapping[str, str] = STUDY_SETTINGS
 ) -> Selection:
     """Choose the first `limit` records, or offline the first that are present, and fetch them."""
-    return Selection(options, [_fetch(source, home, seed) for source in options.sources], names)
+    return Selection(
+        options, [_fetch(source, home, seed, names) for source in options.sources], names
+    )
 
 
-def _fetch(options: SourceOptions, home: Path, seed: int = 0) -> Listed:
+def _fetch(options: SourceOptions, home: Path, seed: int, names: Mapping[str, str]) -> Listed:
     database = options.database
     path = home / Path(options.path or "").expanduser() if options.name == "custom" else None
     online = not environment.offline()
@@ -137,6 +139,7 @@ def _fetch(options: SourceOptions, home: Path, seed: int = 0) -> Listed:
         path,
         options.rate,
         options.window_s,
+        names,
     )
     listed = database.items(request)
     if not online:
@@ -180,7 +183,7 @@ def fingerprint(options: DatasetOptions, home: Path) -> str:
 
 def _fingerprint(options: SourceOptions, home: Path) -> str:
     if options.name == "custom":
-        listed = _fetch(options, home)
+        listed = _fetch(options, home, 0, {})
         return _digest(f"{relative(f, listed.root)} {sha256_of(f)}" for f in listed.files)
     folders = options.database.folders
     if not folders or not environment.offline():
