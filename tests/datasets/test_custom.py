@@ -207,7 +207,11 @@ def rows_of(headings, *cells):
 
 @pytest.mark.parametrize(
     "patients",
-    [("1", "001", "1.0", "'01"), ("P7", "p007", "P 07", '="P7"'), ("1200", "1,200", "1.2E+03")],
+    [
+        ("1", "001", "1.0", "'01"),
+        ("P7", "p007", "P 07", '="P7"'),
+        ("1200", "1,200", "1.200", "1.2E+03"),
+    ],
 )
 def test_a_patient_that_a_spreadsheet_rewrote_is_one(table, patients):
     result = table(rows_of("label\tpatient", *(f"x\t{patient}" for patient in patients)))

@@ -159,6 +159,25 @@ def test_cvd10_takes_only_coronary_records_of_incart(publisher, copies, ingest, 
     assert ingest(name="incartdb").excluded == {"I70": "it has no diagnosis"}
 
 
+def test_cinc2017_takes_records_from_its_archive_and_labels_from_beside_it(
+    publisher, tmp_path, ingest
+):
+    source = tmp_path / "source"
+    source.mkdir()
+    (source / "REFERENCE-v3.csv").write_text("A00001,~\r\nA00002,O\r\nA00003,N\r\n")
+    with zipfile.ZipFile(source / "training2017.zip", "w") as zipped:
+        zipped.writestr("training2017/REFERENCE.csv", "A00001,N\nA00002,N\nA00003,N\n")
+        for name, counts in zip(("A00001", "A00002", "A00003"), COUNTS, strict=False):
+            header = f"{name} 1 300 5000\n{name}.mat 16+24 1000/mV 16 0 0 0 0 ECG\n"
+            zipped.writestr(f"training2017/{name}.hea", header)
+            matrix = saved(partial(savemat, mdict={"val": counts}, format="4"))
+            zipped.writestr(f"training2017/{name}.mat", matrix)
+    publisher.publish("challenge-2017/1.0.0", source)
+    result = ingest(name="cinc2017", limit=2)
+    assert result.labels == {"A00001": "noisy", "A00002": "other"}
+    np.testing.assert_allclose(result.signals, COUNTS[:2] / 1000, atol=1e-6)
+
+
 def serve_figshare(publisher, monkeypatch, module, files):
     """Our copies cannot have the MD5 of the publisher's files, so the module is told theirs."""
 

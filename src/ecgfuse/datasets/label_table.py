@@ -91,7 +91,9 @@ def _with_findings(
 
 
 def _heading_row(table: Path, lines: list[list[str]], multilabel: bool) -> int:
-    with_file = [at for at, cells in enumerate(lines) if "file" in _columns(cells)]
+    with_file = [
+        at for at, cells in enumerate(lines) if "file" in _columns(cells) and any(cells[1:])
+    ]
     if found := [at for at in with_file if "label" in _columns(lines[at])]:
         return found[0]
     if multilabel and with_file:

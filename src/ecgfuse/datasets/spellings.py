@@ -72,7 +72,7 @@ def _identifier(cell: str) -> str:
 
 def _patient_key(text: str) -> str:
     """Errs towards one patient, which cannot leak: P7 is P007, and 1,200 is 1200 and 1.2E+03."""
-    key = spelling_key(re.sub(r"(?<=\d),(?=\d{3}(,\d{3})*$)", "", text))
+    key = spelling_key(re.sub(r"(?<=\d)[,.'’](?=\d{3}([,.'’]\d{3})*$)", "", text))
     if re.fullmatch(r"\d([.,]\d+)?e\+\d\d?", key):
         key = f"{float(key.replace(',', '.')):.0f}"
     return re.sub(r"(?<![\d.,])0+(?=\d)", "", key)
