@@ -52,6 +52,7 @@ def test_tables_as_people_save_them(table, text, encoding):
     assert result.labels == {"ecg/a.csv": "Süd", "ecg/b.csv": "NA"}
     assert list(result.traces["patient"]) == ["007", "8"]
     assert not warned(result, "patient")
+    assert not warned(result, "code page")
     assert warned(result, "'NA' is a class of its own")
 
 
@@ -310,3 +311,17 @@ def test_a_recording_column_picks_one_of_several_and_is_otherwise_a_name(own, ta
     assert list(result.labels) == ["ecg/a.csv#1", "ecg/a.csv#2", "ecg/b.csv", "ecg/d.csv"]
     assert result.traces["content"][1] == result.traces["content"][3] != result.traces["content"][0]
     assert "`recording` column" in result.excluded["ecg/a.csv#3"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [
+        ("gbk", ("正常", "异常")),
+        ("cp1250", ("migotanie przedsionków", "prawidłowy")),
+        ("cp1251", ("норма", "фибрилляция")),
+    ],
+)
+def test_a_legacy_code_page_is_read_and_named(table, encoding, labels):
+    result = table(rows_of("label", *labels), encoding)
+    assert tuple(result.labels.values()) == labels
+    assert warned(result, "labels.csv was read in the code page")

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ecgfuse.datasets.findings_table import columns_as_lists, marked
 from ecgfuse.errors import EcgfuseError, Remedy
-from ecgfuse.formats.cells import read_cells
+from ecgfuse.formats.cells import is_workbook, read_cells
+from ecgfuse.formats.text import doubt_about
 
 # Headings, in lower case and without spaces or punctuation. Of several, the first here counts.
 _HEADINGS = {
@@ -58,14 +59,17 @@ def read_label_table(table: Path, multilabel: bool = False) -> tuple[list[Row], 
             "headings. Head every column, and put quotes around a cell that holds the separator."
         )
     rows = [Row(**{key: cells[at] for key, at in columns.items()}, findings=None) for cells in body]
+    doubt = None if is_workbook(table) else doubt_about(table.read_bytes(), table.name)
+    warnings = [doubt] if doubt else []
     if not multilabel:
-        return rows, []
+        return rows, warnings
     others = [
         (heading, [cells[at] for cells in body])
         for at, heading in enumerate(headings)
         if heading and at not in columns.values()
     ]
-    return _with_findings(table, rows, others, "label" in columns)
+    rows, more = _with_findings(table, rows, others, "label" in columns)
+    return rows, warnings + more
 
 
 def _with_findings(

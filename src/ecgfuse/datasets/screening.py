@@ -37,6 +37,9 @@ def screen(traces: pd.DataFrame, beats: pd.DataFrame, options: DatasetOptions) -
         labelled = beats.drop_duplicates(["recording", "label"]).merge(people)
     counts = _count_patients(labelled, options)
     fewest = options.fewest_patients
+    enough = sum(count >= fewest for count in counts.values())
+    if enough < 2 and not (options.min_patients or options.multilabel):
+        fewest = 1  # a task's own default would leave nothing to tell apart
     result.classes = [name for name, count in counts.items() if count >= fewest]
     result.left_out = {name: count for name, count in counts.items() if count < fewest}
     if result.left_out:
