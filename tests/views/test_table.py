@@ -19,7 +19,10 @@ VARIANTS = [
     ("pspectrum", {"high_hz": 40, "size": (30, 9)}),
     ("cwt-sift", {"keypoints": "circles", "square": True, "size": (8, 50)}),
 ]
-every_view = pytest.mark.parametrize(("kind", "options"), [(k, {}) for k in VIEWS] + VARIANTS)
+OF_ONE_LEAD = [
+    (kind, {}) for kind, view in VIEWS.items() if kind != "image" and not view().all_leads
+]
+every_view = pytest.mark.parametrize(("kind", "options"), OF_ONE_LEAD + VARIANTS)
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgfuse import render
-from ecgfuse.views.beats import median_beat, without_beats
+from ecgfuse.views.beats import median_beat, r_waves, without_beats
 from ecgfuse.views.line import draw_line
 
 
@@ -62,4 +62,4 @@ def test_the_median_beat_image_has_each_wave_in_its_place():
 
 def test_subtraction_leaves_little_of_identical_beats_even_of_those_outside_the_segment():
     signal = beat_train([-0.1, *IRREGULAR_S, 10.1]).astype(np.float32)
-    assert np.ptp(without_beats(signal, 250)) < 0.03
+    assert np.ptp(without_beats(signal, r_waves(signal, 250), 250)) < 0.03

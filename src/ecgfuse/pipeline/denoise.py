@@ -10,24 +10,35 @@ from ecgfuse.parallel import map_shards
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.store import create_store, read_attributes, read_table, write_table
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import read_block, write_block
+from ecgfuse.study.traces import PLACE, copy_blocks, read_block, write_block
 
 
 def run(study: Study) -> None:
     options, source = study.params.denoise, study.recordings
     traces = read_table(source, "traces")
-    places = traces[["rate_hz", "block", "start", "length"]]
-    blocks = [rows for _, rows in places.groupby("block")]
-    with create_store(study.denoised, **read_attributes(source)) as draft:
-        work = partial(_denoise_block, options, source, draft)
-        # The kernels release the GIL, and SciPy and Numba are slow to import in a new process.
-        moved = pd.concat(map_shards(work, blocks, "denoise", threads=True))
-        traces = traces.assign(rate_hz=options.rate_hz, start=moved.start, length=moved.length)
+    attributes = read_attributes(source)
+    with create_store(study.denoised, **attributes) as draft:
+        if attributes.get("pictures"):
+            copy_blocks(source, draft, traces)
+            summary = f"{len(traces):,} pictures, left as they are"
+        else:
+            traces = _denoise(options, source, draft, traces)
+            steps = ", ".join(step.kind for step in options.steps) or "resampling only"
+            summary = f"{len(traces):,} leads at {options.rate_hz:g} Hz ({steps})"
         write_table(draft, "traces", traces)
         for name in ("beats", "excluded"):
             write_table(draft, name, read_table(source, name))
-    steps = ", ".join(step.kind for step in options.steps) or "resampling only"
-    say(f"denoise: {len(traces):,} leads at {options.rate_hz:g} Hz ({steps})")
+    say(f"denoise: {summary}")
+
+
+def _denoise(
+    options: DenoiseOptions, source: Path, target: Path, traces: pd.DataFrame
+) -> pd.DataFrame:
+    blocks = [rows for _, rows in traces[["rate_hz", *PLACE]].groupby("block")]
+    work = partial(_denoise_block, options, source, target)
+    # The kernels release the GIL, and SciPy and Numba are slow to import in a new process.
+    moved = pd.concat(map_shards(work, blocks, "denoise", threads=True))
+    return traces.assign(rate_hz=options.rate_hz, start=moved.start, length=moved.length)
 
 
 def _denoise_block(

@@ -19,7 +19,12 @@ _STRETCH_S = 10.0
 
 
 def run(study: Study) -> None:
-    rate_hz = read_attributes(study.segments)["rate_hz"]
+    attributes = read_attributes(study.segments)
+    if attributes.get("pictures"):
+        with create_store(study.rhythm, pictures=True):
+            say("rhythm: pictures have no RR statistics")
+        return
+    rate_hz = attributes["rate_hz"]
     count, samples = open_array(study.segments, "signals").shape
     traces = read_table(study.denoised, "traces")[["recording", "lead", "block", "start", "length"]]
     places = read_table(study.segments, "segments")[["recording", "lead", "start_s"]]

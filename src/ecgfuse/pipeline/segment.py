@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,27 +27,34 @@ from ecgfuse.store import (
     write_table,
 )
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import read_block
+from ecgfuse.study.traces import PLACE, copy_blocks, read_block
 from ecgfuse.tables import write_csv
-
-_CARRIED = [
-    "recording",
-    "patient",
-    "label",
-    "database",
-    "lead",
-    "sex",
-    "age",
-    "official",
-    "content",
-]
-_PLACE = ["block", "start", "length"]
+from ecgfuse.tasks import split_label
 
 Choice = tuple[Indices, Sequence[str]]
 """The starts of a lead's segments, and their labels."""
 
 
 def run(study: Study) -> None:
+    attributes = read_attributes(study.denoised)
+    make = _keep_pictures if attributes.get("pictures") else _cut_signals
+    summary = make(study, attributes)
+    write_csv(study.metrics / "excluded.csv", read_table(study.segments, "excluded"))
+    say(f"segment: {summary}")
+
+
+def _keep_pictures(study: Study, attributes: dict[str, Any]) -> str:
+    """The pictures are copied, because the render stage depends on this store alone."""
+    traces = read_table(study.denoised, "traces")
+    with create_store(study.segments, **attributes) as draft:
+        write_table(draft, "segments", _carried(traces).assign(start_s=0.0))
+        write_table(draft, "excluded", read_table(study.denoised, "excluded"))
+        write_table(draft, "places", traces[PLACE])
+        copy_blocks(study.denoised, draft, traces)
+    return f"{len(traces):,} pictures, each one segment"
+
+
+def _cut_signals(study: Study, attributes: dict[str, Any]) -> str:
     segmenter, source = study.params.segment, study.denoised
     traces, marks = read_table(source, "traces"), read_table(source, "beats")
     if len(marks) and not isinstance(segmenter, Beats):
@@ -65,21 +73,31 @@ def run(study: Study) -> None:
             "Check dataset.leads and the segment section of params.yaml."
         )
     origin = traces.loc[plan["trace"]].reset_index(drop=True)
-    segments = origin[_CARRIED].assign(label=plan["label"], start_s=plan["offset"] / rate_hz)
-    attributes = read_attributes(source) | {"rate_hz": rate_hz}
-    labels = set(segments["label"])
-    stated = attributes.get("classes") or sorted(labels)
-    # A label that is no class lists findings, or the classes that remain possible.
-    listed = attributes.get("multilabel") or not labels <= set(stated)
-    attributes["classes"] = stated if listed else sorted(labels)
+    segments = _carried(origin).assign(label=plan["label"], start_s=plan["offset"] / rate_hz)
+    attributes = attributes | {"classes": _classes(attributes, segments), "rate_hz": rate_hz}
     with create_store(study.segments, **attributes) as draft:
         write_table(draft, "segments", segments)
         write_table(draft, "excluded", excluded)
-        _write_signals(segmenter, source, draft, rate_hz, origin[_PLACE].join(plan["offset"]))
-    write_csv(study.metrics / "excluded.csv", excluded)
+        _write_signals(segmenter, source, draft, rate_hz, origin[PLACE].join(plan["offset"]))
     note = f"; skipped {len(skipped):,} leads (see metrics/excluded.csv)" if len(skipped) else ""
     recordings = segments["recording"].nunique()
-    say(f"segment: {len(segments):,} segments of {recordings:,} recordings{note}")
+    return f"{len(segments):,} segments of {recordings:,} recordings{note}"
+
+
+def _carried(traces: pd.DataFrame) -> pd.DataFrame:
+    return traces.drop(columns=["rate_hz", *PLACE])
+
+
+def _classes(attributes: dict[str, Any], segments: pd.DataFrame) -> list[str]:
+    """Every finding of a multi-label task, or else the classes that some segment may belong to."""
+    known = attributes.get("classes", [])
+    if attributes.get("multilabel"):
+        return [*known]
+    classes: set[str] = set()
+    for label in segments["label"].unique():
+        partly_known = label.startswith("?") and label not in known
+        classes.update(split_label(label)[1] if partly_known else [label])
+    return sorted(classes)
 
 
 def _plan(
@@ -88,7 +106,7 @@ def _plan(
     """A row per segment (`trace`, `offset`, `label`), and a row per lead that gives none."""
     tasks = [
         (rows, marks[marks["recording"].isin(rows["recording"])] if len(marks) else None)
-        for _, rows in traces[["recording", "lead", "label", *_PLACE]].groupby("block")
+        for _, rows in traces[["recording", "lead", "label", *PLACE]].groupby("block")
     ]
     work = partial(_plan_block, segmenter, source, rate_hz)
     plans, skips = zip(*map_shards(work, tasks, "Finding segments", threads=True), strict=True)
@@ -186,7 +204,7 @@ def _write_shards(
     segmenter: Segmenter, source: Path, target: Path, rate_hz: float, shards: list[pd.DataFrame]
 ) -> None:
     array = open_array(target, "signals", "r+")
-    traces = pd.concat(shards)[_PLACE].drop_duplicates()
+    traces = pd.concat(shards)[PLACE].drop_duplicates()
     held, leads = None, {}
     for shard in shards:
         pieces = []

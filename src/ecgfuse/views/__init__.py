@@ -12,6 +12,8 @@ from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import by_kind, not_one_of, parse, table_of
 from ecgfuse.views.dwt_stats import DwtStats
+from ecgfuse.views.page import Page
+from ecgfuse.views.picture import Picture
 from ecgfuse.views.rhythm import Rhythm
 from ecgfuse.views.samples import Signal
 from ecgfuse.views.scalogram import Binary, Grayscale, Scalogram
@@ -26,10 +28,12 @@ VIEWS: dict[str, type[View]] = table_of(
     Binary,
     Trace,
     MedianBeat,
+    Page,
     Spectrogram,
     Pspectrum,
     Sift,
     CwtSift,
+    Picture,
     Signal,
     DwtStats,
     Rhythm,
@@ -42,16 +46,18 @@ def render(signals: ArrayLike, rate: float, kind: str, **options: Any) -> NDArra
 
     Images are uint8 (n, height, width, channels); `signal` and the tables are float32 (n, values).
     One signal (samples,) counts as n = 1. `options` are the view's keys in `params.yaml`.
+    Views of all leads take (n, leads, samples), or (leads, samples) for one window.
     """
     if not isinstance(kind, str) or kind not in VIEWS:
         raise EcgfuseError(f"render: {not_one_of('kind', kind, VIEWS)}.")
     view = parse(VIEWS[kind], options, f"render {kind}")
     if isinstance(rate, bool) or not isinstance(rate, Real) or not 1 <= float(rate) < math.inf:
         raise EcgfuseError(f"render: rate is {rate!r}. Give the sampling rate in Hz, such as 500.")
-    return view.render(_as_rows(signals), float(rate))
+    return view.render(_as_rows(signals, view.all_leads), float(rate))
 
 
-def _as_rows(signals: ArrayLike) -> Floats:
+def _as_rows(signals: ArrayLike, all_leads: bool) -> Floats:
+    one, axes = ("leads, samples", 2) if all_leads else ("samples", 1)
     try:
         rows = np.asarray(signals)
     except (TypeError, ValueError):
@@ -59,10 +65,10 @@ def _as_rows(signals: ArrayLike) -> Floats:
     if rows.dtype.kind not in "fiu":
         raise EcgfuseError(
             "render: signals is not an array of real numbers. Give rows of equal length, "
-            "shaped (n, samples)."
+            f"shaped (n, {one})."
         )
-    if rows.ndim not in (1, 2):
+    if rows.ndim not in (axes, axes + 1) or (all_leads and rows.shape[-2] == 0):
         raise EcgfuseError(
-            f"render: signals has shape {rows.shape}. Give (n, samples), or (samples,) for one."
+            f"render: signals has shape {rows.shape}. Give (n, {one}), or ({one}) for one."
         )
-    return np.atleast_2d(rows)
+    return rows[None] if rows.ndim == axes else rows

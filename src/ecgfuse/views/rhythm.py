@@ -1,11 +1,13 @@
 """Statistics of the intervals between beats."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.views.beats import SHORTEST_RHYTHM_S, r_waves
+from ecgfuse.views.beats import SHORTEST_RHYTHM_S
+from ecgfuse.views.segments import Segments
 from ecgfuse.views.view import Shape, View
 
 
@@ -19,9 +21,10 @@ class Rhythm(View):
         self._require(samples, math.ceil(SHORTEST_RHYTHM_S * rate_hz), rate_hz)
         return (16,)
 
-    def row(self, signal: Floats, rate_hz: float) -> Floats:
-        beats_s = r_waves(signal, rate_hz) / rate_hz
-        return np.array(list(rr_statistics(beats_s, len(signal) / rate_hz).values()))
+    def rows(self, segments: Segments) -> Iterator[Floats]:
+        length_s = segments.signals.shape[1] / segments.rate_hz
+        for beats in segments.beats:
+            yield np.array([*rr_statistics(beats / segments.rate_hz, length_s).values()])
 
 
 def rr_statistics(beats_s: Floats, length_s: float) -> dict[str, float]:

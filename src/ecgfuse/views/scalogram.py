@@ -1,6 +1,7 @@
 """The scalogram, and the gray and binary images made from it."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from ecgfuse.arrays import Floats, Images
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.views.beats import SHORTEST_RHYTHM_S, without_beats
+from ecgfuse.views.segments import Segments
 from ecgfuse.views.view import ImageView
 from ecgfuse.views.wavelets import ANALYTIC, frequencies_hz
 
@@ -68,12 +70,19 @@ class Scalogram(ImageView):
         scales = np.array(_scales_in_band(self, samples, rate_hz))
         return frequencies_hz(self.wavelet, self._per_pixel_row(scales), rate_hz)
 
+    def rows(self, segments: Segments) -> Iterator[Images]:
+        for k in range(len(segments)):
+            signal = segments[k]
+            if self.subtract_beats:
+                signal = without_beats(signal, segments.beats[k], segments.rate_hz)
+            yield self.row(signal, segments.rate_hz)
+
     def row(self, signal: Floats, rate_hz: float) -> Images:
         from ecgfuse.views.colours import JET, MATLAB_JET, paint
 
         levels = self._levels(signal, rate_hz)
         if self.style == "matlab":
-            return self._bicubic(paint(levels, MATLAB_JET))
+            return next(self._resized([paint(levels, MATLAB_JET)]))
         return paint(levels, JET)
 
     def _levels(self, signal: Floats, rate_hz: float) -> Images:
@@ -82,8 +91,6 @@ class Scalogram(ImageView):
         from ecgfuse.views.colours import to_levels
         from ecgfuse.views.resize import resize
 
-        if self.subtract_beats:
-            signal = without_beats(signal, rate_hz)
         scales = _scales_in_band(self, len(signal), rate_hz)
         if self.style == "matlab":
             values = cwt.magnitude(signal, self.wavelet, scales)
@@ -97,12 +104,6 @@ class Scalogram(ImageView):
             # is brief, so the scale ends at what four fifths of the columns stay under.
             return to_levels(values, 0, float(np.quantile(values.max(axis=0), 0.8)))
         return to_levels(values, float(values.min()), float(values.max()))
-
-    def _bicubic(self, image: Images) -> Images:
-        from PIL import Image
-
-        size = self.width, self.height
-        return np.asarray(Image.fromarray(image).resize(size, Image.Resampling.BICUBIC))
 
     def _all_scales(self, samples: int) -> Floats:
         if self.wavelet in ANALYTIC:
@@ -118,7 +119,7 @@ def _scales_in_band(view: Scalogram, samples: int, rate_hz: float) -> tuple[floa
 
 
 class Grayscale(Scalogram):
-    """The scalogram in one channel."""
+    """The scalogram, or a picture, in one channel."""
 
     kind: str = "grayscale"
     channels = 1
@@ -134,11 +135,21 @@ class Grayscale(Scalogram):
         if self.source == "luminance":
             return luminance(super().row(signal, rate_hz))[..., None]
         levels = self._levels(signal, rate_hz)
-        return (self._bicubic(levels) if self.style == "matlab" else levels)[..., None]
+        return (next(self._resized([levels])) if self.style == "matlab" else levels)[..., None]
+
+    def render_pictures(self, pictures: Iterable[Images]) -> Images:
+        from ecgfuse.views.colours import luminance
+
+        if self.source != "luminance":
+            raise EcgfuseError(
+                f"a picture has no wavelet magnitude to make a {self.kind} view from. "
+                "Set its source to luminance."
+            )
+        return self._stacked(map(luminance, self._resized(pictures)))
 
 
 class Binary(Grayscale):
-    """The gray scalogram, thresholded to black and white."""
+    """The gray scalogram or picture, thresholded to black and white."""
 
     kind: str = "binary"
     threshold: Annotated[int, Field(ge=1, le=255)] | Literal["otsu"] = Field(
@@ -154,7 +165,12 @@ class Binary(Grayscale):
             raise ValueError(f"{given!r} is not allowed. Allowed: 1 to 255, otsu") from None
 
     def row(self, signal: Floats, rate_hz: float) -> Images:
-        gray = super().row(signal, rate_hz)
+        return self._thresholded(super().row(signal, rate_hz))
+
+    def render_pictures(self, pictures: Iterable[Images]) -> Images:
+        return self._stacked(map(self._thresholded, super().render_pictures(pictures)))
+
+    def _thresholded(self, gray: Images) -> Images:
         lowest = _otsu(gray) if self.threshold == "otsu" else self.threshold
         return (gray >= lowest) * np.uint8(255)
 

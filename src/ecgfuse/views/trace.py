@@ -1,13 +1,20 @@
 """The plotted signal, and the plotted median beat."""
 
-from typing import Any
+import math
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from ecgfuse.arrays import Floats, Images
-from ecgfuse.views.beats import median_beat, r_waves
-from ecgfuse.views.view import LARGEST_SAMPLE, ImageView
+from ecgfuse.arrays import Floats, Images, Shape
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.views.beats import median_beat
+from ecgfuse.views.segments import Segments
+from ecgfuse.views.view import LARGEST_SAMPLE, ImageView, Leads
+
+_KNEE = 1 / 40
+"""The share of a heat map's range above which its gray levels turn logarithmic."""
 
 
 class Trace(ImageView):
@@ -37,13 +44,15 @@ class Trace(ImageView):
     def row(self, signal: Floats, rate_hz: float) -> Images:
         from ecgfuse.views.line import draw_line
 
-        if self.range_mv:
-            bottom, top = np.add(self.range_mv, float(np.median(signal)))
-        else:
-            low, high = float(signal.min()), float(signal.max())
-            margin = 0.05 * (high - low)
-            bottom, top = low - margin, high + margin
+        bottom, top = self._span(signal, float(np.median(signal)) if self.range_mv else 0)
         return draw_line(signal, bottom, top, self.height, self.width)[..., None]
+
+    def _span(self, values: Floats, median: float) -> tuple[float, float]:
+        if self.range_mv:
+            return self.range_mv[0] + median, self.range_mv[1] + median
+        low, high = float(values.min()), float(values.max())
+        margin = 0.05 * (high - low)
+        return low - margin, high + margin
 
 
 class MedianBeat(Trace):
@@ -53,14 +62,72 @@ class MedianBeat(Trace):
     spans_segment = False
     before_ms: float = Field(400, ge=20, le=2000, description="Time shown before the R wave.")
     after_ms: float = Field(500, ge=20, le=2000, description="Time shown after the R wave.")
+    leads: Leads = "one"
+    layout: Literal["tiles", "heat-map"] = Field(
+        "tiles",
+        description="With all leads: a plot of each in `tiles`, or a `heat-map` with a band of "
+        "gray levels for each.",
+    )
+
+    @property
+    def all_leads(self) -> bool:
+        return self.leads == "all"
+
+    def row_shape(self, samples: int, rate_hz: float, leads: tuple[str, ...]) -> Shape:
+        return self._shape_for((len(leads), samples), rate_hz)
+
+    def _shape_for(self, segment: Shape, rate_hz: float) -> Shape:
+        if self.all_leads:
+            rows, columns = _grid(segment[0]) if self.layout == "tiles" else (segment[0], 1)
+            if self.height < rows or self.width < columns:
+                raise EcgfuseError(
+                    f"a {self.kind} view of {self.height} × {self.width} pixels has no room for "
+                    f"{segment[0]} leads. Raise its size."
+                )
+        return self.shape(segment[-1], rate_hz)
 
     def _check(self, samples: int, rate_hz: float) -> None:
         self._require(samples, sum(self._reach(rate_hz)), rate_hz)
 
-    def row(self, signal: Floats, rate_hz: float) -> Images:
-        beat = median_beat(signal, r_waves(signal, rate_hz), *self._reach(rate_hz))
-        return super().row(beat, rate_hz)
+    def rows(self, segments: Segments) -> Iterator[Images]:
+        reach = self._reach(segments.rate_hz)
+        draw = self._tiles if self.layout == "tiles" else self._heat_map
+        for k, peaks in enumerate(segments.beats):
+            if self.all_leads:
+                yield draw(np.array([median_beat(lead, peaks, *reach) for lead in segments[k]]))
+            else:
+                yield self.row(median_beat(segments[k], peaks, *reach), segments.rate_hz)
+
+    def _tiles(self, beats: Floats) -> Images:
+        """Down each column in turn, as on a printed ECG, and all on one scale."""
+        from ecgfuse.views.line import draw_line
+
+        rows, columns = _grid(len(beats))
+        height, width = self.height // rows, self.width // columns
+        bottom, top = self._span(beats, 0)
+        image = np.zeros((self.height, self.width, 1), np.uint8)
+        for k, beat in enumerate(beats):
+            y, x = k % rows * height, k // rows * width
+            image[y : y + height, x : x + width, 0] = draw_line(beat, bottom, top, height, width)
+        return image
+
+    def _heat_map(self, beats: Floats) -> Images:
+        from ecgfuse.views.colours import to_levels
+        from ecgfuse.views.resize import resize
+
+        bottom, top = self.range_mv or np.array([-1, 1]) * float(np.abs(beats).max())
+        # On an even scale, P waves and ST shifts would get only a few of the 256 levels.
+        knee = max((top - bottom) * _KNEE, 1e-30)
+        levels = np.arcsinh(resize(beats, len(beats), self.width) / knee)
+        bands = to_levels(levels, math.asinh(bottom / knee), math.asinh(top / knee))
+        return bands[np.arange(self.height) * len(beats) // self.height, :, None]
 
     def _reach(self, rate_hz: float) -> tuple[int, int]:
         before, after = (round(ms * rate_hz / 1000) for ms in (self.before_ms, self.after_ms))
         return max(before, 1), max(after, 1)
+
+
+def _grid(tiles: int) -> tuple[int, int]:
+    """Rows and columns: 3 by 4 for 12 tiles."""
+    columns = math.ceil(math.sqrt(tiles))
+    return math.ceil(tiles / columns), columns

@@ -1,15 +1,21 @@
 """What every view can do."""
 
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
-from ecgfuse.arrays import Floats, Shape
+from ecgfuse.arrays import Floats, Images, Shape
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import Options
+from ecgfuse.views.segments import Segments
 
+Leads = Annotated[
+    Literal["one", "all"],
+    Field(description="Whether a row holds `one` lead, or `all` the leads of a window."),
+]
 Pixels = Annotated[int, Field(ge=8, le=4096)]
 
 # Above any converter's raw counts, and low enough that no power overflows a float32.
@@ -21,6 +27,8 @@ class View(Options):
 
     kind: str
     output: ClassVar[Literal["image", "signal", "table"]]
+    needs_millivolts: ClassVar[bool] = False
+    """Whether the view is wrong on z-scored segments."""
 
     @property
     def all_leads(self) -> bool:
@@ -28,31 +36,58 @@ class View(Options):
         return False
 
     def shape(self, samples: int, rate_hz: float) -> Shape:
-        """The shape of one row. Raises `EcgfuseError` if such segments cannot have this view."""
+        """The shape of one lead's row. Raises `EcgfuseError` if such segments cannot have one."""
         raise NotImplementedError
 
+    def row_shape(self, samples: int, rate_hz: float, leads: tuple[str, ...]) -> Shape:
+        """The shape of a row in a study of `leads`. Raises `EcgfuseError` if they do not suit."""
+        return self.shape(samples, rate_hz)
+
     def row(self, signal: Floats, rate_hz: float) -> NDArray[Any]:
-        """The view of one finite float32 segment (samples,) that `shape` accepts."""
+        """The view of one finite float32 segment that `shape` accepts."""
         raise NotImplementedError
+
+    def rows(self, segments: Segments) -> Iterable[NDArray[Any]]:
+        """Each segment's row. A view that needs the R waves defines this in place of `row`."""
+        # One segment at a time: its work stays in the processor's cache, memory does not grow
+        # with n, and no rounding can depend on the rest of the batch.
+        return (self.row(segments[k], segments.rate_hz) for k in range(len(segments)))
 
     @property
     def dtype(self) -> type[np.generic]:
         return np.uint8 if self.output == "image" else np.float32
 
     def render(self, signals: Floats, rate_hz: float) -> NDArray[Any]:
-        """Segments (n, samples) to rows (n, *shape)."""
-        rows = np.empty((len(signals), *self.shape(signals.shape[1], rate_hz)), self.dtype)
-        # One segment at a time: its work stays in the processor's cache, memory does not grow
-        # with n, and no rounding can depend on the rest of the batch.
-        for index, signal in enumerate(signals):
-            # NaN fails both comparisons.
-            if not (float(signal.min()) > -LARGEST_SAMPLE and float(signal.max()) < LARGEST_SAMPLE):
-                raise EcgfuseError(
-                    f"signal {index} has samples that are NaN, infinite or beyond "
-                    f"{LARGEST_SAMPLE:g}, so it has no {self.kind} view. Fill or cut them."
-                )
-            rows[index] = self.row(np.array(signal, np.float32), rate_hz)
+        """`(n, samples)`, or `(n, leads, samples)` if `all_leads`, to rows `(n, ...)`."""
+        return self.render_segments(Segments(signals, rate_hz))
+
+    def render_segments(self, segments: Segments) -> NDArray[Any]:
+        signals = segments.signals
+        shape = self._shape_for(signals.shape[1:], segments.rate_hz)
+        axes = tuple(range(1, signals.ndim))
+        # NaN fails both comparisons.
+        fine = signals.min(axes).astype(float) > -LARGEST_SAMPLE
+        fine &= signals.max(axes).astype(float) < LARGEST_SAMPLE
+        if not fine.all():
+            raise EcgfuseError(
+                f"signal {fine.argmin()} has samples that are NaN, infinite or beyond "
+                f"{LARGEST_SAMPLE:g}, so it has no {self.kind} view. Fill or cut them."
+            )
+        rows = np.empty((len(signals), *shape), self.dtype)
+        for index, row in enumerate(self.rows(segments)):
+            rows[index] = row
         return rows
+
+    def render_pictures(self, pictures: Iterable[Images]) -> Images:
+        """Pictures `(height, width, 3)` of any sizes to rows `(n, ...)`."""
+        raise EcgfuseError(
+            f"a {self.kind} view is made from a signal, and the data are pictures. "
+            "Use views of kind image, grayscale or binary."
+        )
+
+    def _shape_for(self, segment: Shape, rate_hz: float) -> Shape:
+        """The shape of the row of a segment of shape `segment`."""
+        return self.shape(segment[-1], rate_hz)
 
     def _require(self, samples: int, fewest: int, rate_hz: float) -> None:
         if samples < fewest:
@@ -99,6 +134,16 @@ class ImageView(View):
 
     def _check(self, samples: int, rate_hz: float) -> None:
         self._require(samples, 2, rate_hz)
+
+    def _resized(self, pictures: Iterable[Images]) -> Iterator[Images]:
+        from PIL import Image
+
+        size = self.width, self.height
+        for picture in pictures:
+            yield np.array(Image.fromarray(picture).resize(size, Image.Resampling.BICUBIC))
+
+    def _stacked(self, images: Iterable[Images]) -> Images:
+        return np.array([*images], np.uint8).reshape(-1, self.height, self.width, self.channels)
 
     def row_hz(self, samples: int, rate_hz: float) -> Floats | None:
         """The frequency of each pixel row from the top (height,), if the rows are frequencies."""

@@ -1,0 +1,95 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from beat_trains import IRREGULAR_S, beat_train
+
+from ecgfuse import EcgfuseError, render
+from ecgfuse.formats.leads import TWELVE_LEADS
+from ecgfuse.pipeline.render import run
+from ecgfuse.store import create_rows, create_store, open_array, write_table
+from ecgfuse.study.paths import Study
+from ecgfuse.views import VIEWS, MedianBeat, Page, Signal
+from ecgfuse.views.beats import r_waves
+
+WINDOW = np.linspace(-1, 1, 12)[:, None] * beat_train(IRREGULAR_S)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("signal", {"leads": "all"}),
+        ("median-beat", {"leads": "all", "size": (50, 70)}),
+        ("median-beat", {"leads": "all", "layout": "heat-map", "size": (12, 64)}),
+        ("page", {}),
+        ("page", {"size": 8}),
+    ],
+)
+def test_rows_have_the_promised_shape_and_do_not_depend_on_the_batch(kind, options):
+    windows = [WINDOW, 0 * WINDOW, WINDOW * 1e11, WINDOW * 1e-30]
+    rows = render(windows, 250, kind, **options)
+    assert rows.shape == (4, *VIEWS[kind](**options).row_shape(2500, 250, TWELVE_LEADS))
+    assert not np.array_equal(rows[0], rows[1])
+    np.testing.assert_array_equal(render(WINDOW, 250, kind, **options), rows[:1])
+    with pytest.raises(EcgfuseError, match=r"Give \(n, leads, samples\)"):
+        render(WINDOW[0], 250, kind, **options)
+
+
+def test_a_flat_and_a_noisy_lead_do_not_hide_the_beats():
+    window = WINDOW.copy()
+    window[0], window[1] = 3, np.random.default_rng(0).normal(0, 20, 2500)
+    np.testing.assert_allclose(r_waves(window, 250) / 250, IRREGULAR_S, atol=0.02)
+
+
+def test_each_lead_has_its_own_place_in_the_median_beat():
+    window = 0 * WINDOW
+    window[4] = WINDOW[-1]
+    tiles = render(window, 250, "median-beat", leads="all", size=(90, 120))[0, ..., 0]
+    inked_rows = tiles.reshape(3, 30, 4, 30).any(axis=3).sum(axis=1)
+    assert np.argwhere(inked_rows > 2).tolist() == [[1, 1]]
+    bands = render(window, 250, "median-beat", leads="all", layout="heat-map", size=(12, 225))
+    assert np.flatnonzero(np.ptp(bands[0], axis=1)).tolist() == [4]
+    assert bands[0, 4].argmax() == pytest.approx(100, abs=1)
+
+
+def test_the_page_has_25_mm_a_second_and_10_mm_a_millivolt():
+    window = np.zeros((12, 1000))
+    window[TWELVE_LEADS.index("V2"), [100, 600]] = 1.5
+    page, blank = render([window, 0 * window], 100, "page", size=(640, 1080))
+    rows, columns = np.nonzero((page != blank).any(axis=2))
+    # V2 is in the second row and third column, which shows 5 s to 7.5 s. A pixel is 0.25 mm.
+    assert rows.min() / 4 == pytest.approx(65 - 15, abs=0.3)
+    assert columns / 4 == pytest.approx(15 + 6 * 25, abs=0.7)
+    pulse = np.flatnonzero(blank[:200, 30, 0] < 200)
+    assert pulse / 4 == pytest.approx(30 - 10, abs=0.3) and len(pulse)
+
+
+@pytest.mark.parametrize(
+    ("view", "leads", "message"),
+    [
+        (Page(), ("I", "II"), "Set dataset.leads"),
+        (Page(), TWELVE_LEADS[::-1], "usual order"),
+        (MedianBeat(leads="all", layout="heat-map", size=8), TWELVE_LEADS, "Raise its size"),
+    ],
+)
+def test_leads_that_do_not_suit_are_refused(view, leads, message):
+    with pytest.raises(EcgfuseError, match=message):
+        view.row_shape(2500, 250, leads)
+
+
+def test_the_store_has_a_row_per_window_with_zeros_for_a_missing_lead(tmp_path):
+    study = Study(SimpleNamespace(views={"raw": Signal(leads="all")}), tmp_path, tmp_path)
+    expected = np.random.default_rng(0).normal(size=(300, 2, 5)).astype(np.float32)
+    expected[280, 1] = 0
+    places = [(t, k) for k in (0, 1) for t in range(300) if (t, k) != (280, 1)]
+    rows = [("a", "x", ["I", "II"][k], float(t)) for t, k in places]
+    with create_store(study.segments, rate_hz=5, classes=["x"], leads=["I", "II"]) as store:
+        table = pd.DataFrame(rows, columns=["recording", "label", "lead", "start_s"])
+        write_table(store, "segments", table)
+        create_rows(store, "signals", (599, 5), np.float32)[:] = expected[
+            *zip(*places, strict=True)
+        ]
+    run(study, "raw")
+    np.testing.assert_array_equal(open_array(study.view("raw"), "values")[:], expected)
