@@ -3,7 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.evaluation.predictions import predictions_table
+from ecgfuse.tasks import join_label, task_for
+from ecgfuse.tasks.findings import Platt
+from ecgfuse.tasks.single_label import Temperature
 
 
 def segment_table(labels, patients=None, recordings=None, **columns):
@@ -33,4 +37,24 @@ def guesses(truth, classes, rng, skill=2.0):
 
 def predictions(truth, probabilities, classes, **columns):
     units = segment_table(np.array(classes, object)[truth], **columns)
-    return predictions_table(units, np.asarray(probabilities, float), classes, 0)
+    return predictions_table(
+        units, np.asarray(probabilities, float), task_for(classes), 0, Temperature()
+    )
+
+
+def findings(targets, probabilities, classes, **columns):
+    """A table of several findings, each decided at 0.5. A target of NaN is unknown."""
+    names = np.array(classes)
+    labels = [join_label(names[row == 1], names[np.isnan(row)]) for row in np.asarray(targets)]
+    ones = np.ones(len(classes))
+    rule = Platt(slopes=ones, offsets=0 * ones, cutoffs=ones / 2, threshold=0.7)
+    units, task = segment_table(labels, **columns), task_for(classes, multilabel=True)
+    return predictions_table(units, probabilities, task, 0, rule)
+
+
+def outcomes_of(table, classes):
+    return Outcomes.of(table, task_for(classes))
+
+
+def score(table, classes):
+    return outcomes_of(table, classes).scores

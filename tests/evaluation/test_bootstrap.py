@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
-from cohorts import guesses, predictions
+from cohorts import guesses, outcomes_of, predictions, score
 from sklearn.metrics import f1_score, roc_auc_score
 
 from ecgfuse.evaluation import bootstrap
-from ecgfuse.evaluation.metrics import Outcomes, score
-from ecgfuse.evaluation.summary import HEADLINE
+from ecgfuse.tasks.single_label import SingleLabel
 
-CLASSES = list("abc")
+CLASSES, HEADLINE = list("abc"), SingleLabel.headline
+
+
+def intervals(table, classes, seed):
+    return bootstrap.intervals(outcomes_of(table, classes), seed)
 
 
 def cohort(rng, patients, each=4, skill=1.5):
@@ -26,12 +29,14 @@ def cohort(rng, patients, each=4, skill=1.5):
 def test_intervals_equal_a_plain_loop_over_scikit_learn(monkeypatch):
     monkeypatch.setattr(bootstrap, "RESAMPLES", 60)
     table = cohort(np.random.default_rng(0), 50)[0]
-    found, outcomes = bootstrap.intervals(table, CLASSES, 7), Outcomes.of(table, CLASSES)
+    found, outcomes = intervals(table, CLASSES, 7), outcomes_of(table, CLASSES)
     slow = {"macro_f1": [], "macro_auc": []}
     for drawn in np.random.default_rng(7).integers(50, size=(60, 50)):
         rows = np.concatenate([np.flatnonzero(outcomes.patients == one) for one in drawn])
-        truth = outcomes.truth[rows]
-        slow["macro_f1"].append(f1_score(truth, outcomes.predicted[rows], average="macro"))
+        truth = outcomes.targets[rows].argmax(axis=1)
+        slow["macro_f1"].append(
+            f1_score(truth, outcomes.decided[rows].argmax(axis=1), average="macro")
+        )
         slow["macro_auc"].append(roc_auc_score(np.eye(3)[truth], outcomes.probabilities[rows]))
     for key, values in slow.items():
         expected = np.quantile(values, [0.025, 0.975])
@@ -41,12 +46,12 @@ def test_intervals_equal_a_plain_loop_over_scikit_learn(monkeypatch):
 def test_repeating_each_patients_rows_does_not_narrow_the_interval():
     table = cohort(np.random.default_rng(0), 60, each=1)[0]
     repeated = table.loc[table.index.repeat(10)]
-    assert bootstrap.intervals(repeated, CLASSES, 0) == bootstrap.intervals(table, CLASSES, 0)
+    assert intervals(repeated, CLASSES, 0) == intervals(table, CLASSES, 0)
 
 
 def test_no_mistakes_on_few_patients_is_not_certainty():
     truth = np.arange(12) % 3
-    found = bootstrap.intervals(predictions(truth, np.eye(3)[truth], CLASSES), CLASSES, 0)
+    found = intervals(predictions(truth, np.eye(3)[truth], CLASSES), CLASSES, 0)
     # Clopper and Pearson's bounds for 12 of 12 and for 4 of 4.
     assert found["accuracy"] == pytest.approx({"low": 0.7354, "high": 1}, abs=1e-4)
     assert found["per_class"]["a"]["sensitivity"]["low"] == pytest.approx(0.3976, abs=1e-4)
@@ -54,9 +59,9 @@ def test_no_mistakes_on_few_patients_is_not_certainty():
 
 def test_a_model_does_not_differ_from_itself():
     rng, truth = np.random.default_rng(0), np.arange(30) % 3
-    model = Outcomes.of(predictions(truth, guesses(truth, 3, rng), CLASSES), CLASSES)
-    (found,) = bootstrap.differences(model, [model], 0, auc=True)
-    assert found == {key: {"low": 0, "high": 0} for key in HEADLINE}
+    model = outcomes_of(predictions(truth, guesses(truth, 3, rng), CLASSES), CLASSES)
+    (found,) = bootstrap.differences(model, [model], HEADLINE, 0)
+    assert found == {key: {"difference": 0, "low": 0, "high": 0} for key in HEADLINE}
 
 
 @pytest.mark.slow
@@ -66,11 +71,11 @@ def test_intervals_cover_the_truth_about_95_times_in_100():
     covered = dict.fromkeys([*HEADLINE, "paired accuracy"], 0)
     for trial in range(trials):
         tables = cohort(rng, 150, each=3)
-        found = bootstrap.intervals(tables[0], CLASSES, trial)
+        found = intervals(tables[0], CLASSES, trial)
         for key in HEADLINE:
             covered[key] += found[key]["low"] <= truth[key] <= found[key]["high"]
-        first, second = (Outcomes.of(table, CLASSES) for table in tables)
-        gain = bootstrap.differences(first, [second], trial)[0]["accuracy"]
+        first, second = (outcomes_of(table, CLASSES) for table in tables)
+        gain = bootstrap.differences(first, [second], ["accuracy"], trial)[0]["accuracy"]
         true_gain = truth["accuracy"] - rival["accuracy"]
         covered["paired accuracy"] += gain["low"] <= true_gain <= gain["high"]
     shares = {key: count / trials for key, count in covered.items()}

@@ -2,14 +2,14 @@ import json
 
 import numpy as np
 import pytest
-from cohorts import guesses, predictions
+from cohorts import guesses, outcomes_of, predictions, score
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics as sk
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.curves import plot_tables
-from ecgfuse.evaluation.metrics import Ranking, calibration_error, score
+from ecgfuse.evaluation.metrics import Ranking, calibration_error
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -79,8 +79,9 @@ def test_weighted_auc_agrees_with_scikit_learn(seed):
     rng = np.random.default_rng(seed)
     positive, values = np.arange(40) % 3 == 0, rng.integers(8, size=40) / 8
     weights = rng.integers(4, size=(3, 40))
-    expected = [sk.roc_auc_score(positive, values, sample_weight=w) for w in weights]
-    assert Ranking(positive, values).auc(weights) == pytest.approx(expected)
+    found = Ranking(positive, values, np.arange(40), 40).areas(weights.T)
+    for ours, theirs in zip(found, (sk.roc_auc_score, sk.average_precision_score), strict=True):
+        assert ours == pytest.approx([theirs(positive, values, sample_weight=w) for w in weights])
 
 
 def test_absent_classes_have_no_undefined_scores():
@@ -111,7 +112,7 @@ def test_curves_stay_short_and_keep_their_area(units):
     rng = np.random.default_rng(0)
     truth = rng.integers(2, size=units)
     table = predictions(truth, guesses(truth, 3, rng, skill=1.0), list("abc"))
-    plots = plot_tables(table, list("abc"))
+    plots = plot_tables(outcomes_of(table, list("abc")), table["confidence"].to_numpy())
     assert set(plots["roc"]["class"]) == {"a", "b"}
     roc = plots["roc"].query("`class` == 'a'")
     assert len(roc) <= 200

@@ -29,7 +29,7 @@ def test_the_file_keeps_odd_labels_and_leaves_out_age_and_sex(tmp_path, label):
     table = predictions(truth, guesses(truth, 4, np.random.default_rng(0)), classes, age=61.0)
     write_predictions(tmp_path / "p.csv", table)
     pd.testing.assert_frame_equal(
-        read_predictions(tmp_path / "p.csv"), table.drop(columns=["age", "sex"])
+        read_predictions(tmp_path / "p.csv"), table.drop(columns=["age", "sex", "confidence"])
     )
     assert ",=1+1" not in (tmp_path / "p.csv").read_text()
 

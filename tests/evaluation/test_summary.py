@@ -5,8 +5,10 @@ import pytest
 from cohorts import predictions, segment_table
 
 from ecgfuse.evaluation.summary import database_warnings, summarize
+from ecgfuse.tasks import task_for
 
 CLASSES = list("ab")
+TASK = task_for(CLASSES)
 TRUTH = np.array([0, 1, 0, 1, 0, 1, 0, 1])
 CALLED = np.array([0, 1, 0, 1, 0, 1, 1, 0])
 
@@ -17,7 +19,7 @@ def table(called=CALLED, **columns):
 
 def test_folds_abstention_and_baselines_worked_by_hand():
     ours = table().assign(fold=[0] * 4 + [1] * 4, uncertain=[True] * 2 + [False] * 5 + [True])
-    summary = summarize(ours, CLASSES, 0, {"majority": table(np.zeros(8, int))})
+    summary = summarize(ours, TASK, 0, {"majority": np.tile([1.0, 0.0], (8, 1))})
     assert summary.metrics["fold_std"]["accuracy"] == pytest.approx(0.5 / 2**0.5, abs=1e-6)
     assert summary.metrics["abstention"] == {"coverage": 5 / 8, "risk": 1 / 5}
     assert summary.metrics["baselines"]["majority"]["accuracy"] == 0.5
@@ -28,7 +30,7 @@ def test_folds_abstention_and_baselines_worked_by_hand():
 def test_subgroups_leave_out_the_unknown():
     ages = [0, 39.9, 40, 59, np.nan, 75, 90, np.nan]
     sexes = ["female"] * 4 + [""] * 2 + ["male"] * 2
-    found = summarize(table(age=ages, sex=sexes), CLASSES, 0).details["subgroups"]
+    found = summarize(table(age=ages, sex=sexes), TASK, 0).details["subgroups"]
     brief = {n: (g["patients"], g["accuracy"]) for kind in found.values() for n, g in kind.items()}
     assert brief == {
         "female": (4, 1),
@@ -42,7 +44,7 @@ def test_subgroups_leave_out_the_unknown():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_one_bare_uncertain_row_can_be_summarised():
     bare = table()[["recording", "patient", "fold", "label", "predicted", "p_a", "p_b"]]
-    summary = summarize(bare[:1].assign(uncertain=True), CLASSES, 0)
+    summary = summarize(bare[:1].assign(uncertain=True), TASK, 0)
     json.dumps([summary.metrics, summary.details], allow_nan=False)
     assert summary.metrics["abstention"] == {"coverage": 0}
     assert summary.details["subgroups"] == {}

@@ -4,105 +4,73 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ecgfuse.arrays import Floats
-from ecgfuse.evaluation.metrics import (
-    Outcomes,
-    Ranking,
-    class_scores,
-    macro,
-    overall_scores,
-    rounded,
-)
+from ecgfuse.evaluation.metrics import Scores, rounded
+from ecgfuse.evaluation.outcomes import Outcomes
 
 RESAMPLES = 2000
 TAIL = 0.025
-COMPARED = ("accuracy", "balanced_accuracy", "macro_f1")
 
 _BATCH_VALUES = 2**19
 
 
-def intervals(predictions: pd.DataFrame, classes: Sequence[str], seed: int) -> dict[str, Any]:
-    """`low` and `high` of the scores, in the layout of `metrics.score`."""
-    outcomes = Outcomes.of(predictions, classes)
-    confusions, aucs = _resample([outcomes], seed, auc=True)
-    overall = {**overall_scores(confusions[0]), "macro_auc": macro(aucs[0])}
-    by_class = {**class_scores(confusions[0]), "auc": aucs[0]}
+def intervals(outcomes: Outcomes, seed: int) -> dict[str, Any]:
+    """`low` and `high` of the scores, in the layout of `Outcomes.scores`."""
+    overall, by_class = _resample(outcomes, seed)
     found: dict[str, Any] = _percentiles(overall)
-    found["accuracy"] = _widen(found["accuracy"], outcomes.patients.max() + 1)
+    if "accuracy" in found:
+        found["accuracy"] = _widen(found["accuracy"], outcomes.patient_count)
+    counted = {
+        "sensitivity": outcomes.targets == 1,
+        "specificity": outcomes.targets == 0,
+        "precision": outcomes.decided & outcomes.known,
+    }
     found["per_class"] = {}
-    for i, name in enumerate(classes):
+    for i, name in enumerate(outcomes.task.classes):
         own = found["per_class"][name] = _percentiles({k: v[:, i] for k, v in by_class.items()})
-        counted = {
-            "sensitivity": outcomes.truth == i,
-            "specificity": outcomes.truth != i,
-            "precision": outcomes.predicted == i,
-        }
         for key, among in counted.items():
-            if among.any():
-                own[key] = _widen(own[key], len(np.unique(outcomes.patients[among])))
+            if among[:, i].any():
+                own[key] = _widen(own[key], len(np.unique(outcomes.patients[among[:, i]])))
     return found
 
 
-def accuracy_interval(outcomes: Outcomes, seed: int) -> dict[str, float]:
-    accuracy = overall_scores(_resample([outcomes], seed, auc=False)[0][0])["accuracy"]
-    return _widen(_percentiles({"accuracy": accuracy})["accuracy"], outcomes.patients.max() + 1)
-
-
 def differences(
-    first: Outcomes, others: Sequence[Outcomes], seed: int, *, auc: bool = False
+    first: Outcomes, others: Sequence[Outcomes], keys: Sequence[str], seed: int
 ) -> list[dict[str, dict[str, float]]]:
-    """`low` and `high` of `first` minus each of `others`, which score the same rows.
+    """The `difference`, `low` and `high` of `first` minus each of `others`, on the same rows.
 
     Both sides of a difference get the same resamples, so the patients' own difficulty cancels.
     """
-    confusions, aucs = _resample([first, *others], seed, auc=auc)
-    scores = {key: values for key, values in overall_scores(confusions).items() if key in COMPARED}
-    if auc:
-        scores["macro_auc"] = macro(aucs)
-    return [
-        _percentiles({key: values[0] - values[i + 1] for key, values in scores.items()})
-        for i in range(len(others))
-    ]
+    ours, found = _resample(first, seed)[0], []
+    for other in others:
+        theirs = _resample(other, seed)[0]
+        bounds = _percentiles({key: ours[key] - theirs[key] for key in keys})
+        gains = rounded({key: first.scores[key] - other.scores[key] for key in bounds})
+        found.append({key: {"difference": gains[key], **bounds[key]} for key in bounds})
+    return found
 
 
-def _resample(models: Sequence[Outcomes], seed: int, *, auc: bool) -> tuple[Floats, Floats]:
-    """Confusion counts `(models, resamples, true, predicted)` and AUCs `(..., classes)`."""
-    patients = models[0].patients
-    count, n = int(patients.max()) + 1, models[0].probabilities.shape[1]
-    cells = [(patients * n + model.truth) * n + model.predicted for model in models]
-    by_patient = np.array([np.bincount(c, minlength=count * n * n) for c in cells], float)
-    by_patient = by_patient.reshape(len(models), count, n * n)
-    rankings = [
-        Ranking(model.truth == i, model.probabilities[:, i])
-        for model in (models if auc else ())
-        for i in range(n)
-    ]
-    confusions, aucs = [], []
-    for weights in _draws(count, len(patients) if auc else count, seed):
-        confusions.append(weights @ by_patient)
-        if auc:
-            of_units = weights.take(patients, axis=1)
-            aucs.append([ranking.auc(of_units) for ranking in rankings])
-    areas = np.concatenate(aucs, axis=1) if auc else np.empty(0)
-    return (
-        np.concatenate(confusions, axis=1).reshape(len(models), RESAMPLES, n, n),
-        areas.reshape(-1, n, RESAMPLES).transpose(0, 2, 1),
+def _resample(outcomes: Outcomes, seed: int) -> tuple[Scores, ...]:
+    """`Outcomes.measure` of every resample."""
+    batches = map(outcomes.measure, _draws(outcomes.patient_count, len(outcomes.targets), seed))
+    return tuple(
+        {key: np.concatenate([batch[key] for batch in part]) for key in part[0]}
+        for part in zip(*batches, strict=True)
     )
 
 
-def _draws(patients: int, width: int, seed: int) -> Iterator[Floats]:
-    """How often each patient is drawn, `(resamples, patients)`, in batches that fit a cache."""
+def _draws(patients: int, rows: int, seed: int) -> Iterator[Floats]:
+    """How often each patient is drawn, `(patients, resamples)`, in batches that fit a cache."""
     rng = np.random.default_rng(seed)
-    batch = max(_BATCH_VALUES // width, 1)
+    batch = max(_BATCH_VALUES // rows, 8)
     for start in range(0, RESAMPLES, batch):
-        rows = min(batch, RESAMPLES - start)
-        drawn = rng.integers(patients, size=(rows, patients)) + patients * np.arange(rows)[:, None]
-        yield np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(float)
+        size = min(batch, RESAMPLES - start)
+        drawn = rng.integers(patients, size=(size, patients)) * size + np.arange(size)[:, None]
+        yield np.bincount(drawn.ravel(), minlength=drawn.size).reshape(-1, size).astype(float)
 
 
-def _percentiles(resampled: dict[str, Floats]) -> dict[str, dict[str, float]]:
+def _percentiles(resampled: Scores) -> dict[str, dict[str, float]]:
     found = {}
     for key, values in resampled.items():
         if (defined := values[np.isfinite(values)]).size:

@@ -6,8 +6,8 @@ import pandas as pd
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.bootstrap import differences
-from ecgfuse.evaluation.metrics import Outcomes, rounded, score
-from ecgfuse.evaluation.predictions import classes_of
+from ecgfuse.evaluation.outcomes import Outcomes
+from ecgfuse.evaluation.predictions import classes_of, task_of
 
 _SEGMENT = ["recording", "lead", "start_s"]
 _SEED = 0
@@ -22,20 +22,17 @@ def compare_predictions(a: pd.DataFrame, b: pd.DataFrame, names: tuple[str, str]
             f"{', '.join(sorted(classes_of(b)))}. Compare experiments on the same task."
         )
     a, b = _paired(a, b, names)
-    scores = score(a, classes), score(b, classes)
-    (bounds,) = differences(Outcomes.of(b, classes), [Outcomes.of(a, classes)], _SEED, auc=True)
+    task = task_of(a, b)
+    first, second = Outcomes.of(a, task), Outcomes.of(b, task)
+    (gains,) = differences(second, [first], task.headline, _SEED)
     return {
         "a": names[0],
         "b": names[1],
         "units": len(a),
-        "patients": scores[1]["patients"],
+        "patients": second.patient_count,
         "scores": {
-            key: {
-                "a": scores[0][key],
-                "b": scores[1][key],
-                **rounded({"difference": scores[1][key] - scores[0][key], **interval}),
-            }
-            for key, interval in bounds.items()
+            key: {"a": first.scores[key], "b": second.scores[key], **gain}
+            for key, gain in gains.items()
         },
     }
 
@@ -66,4 +63,5 @@ def _paired(
             f"{names[0]} and {names[1]} give recording {relabelled.iloc[0]} different labels. "
             "Run both on the same labels."
         )
-    return a, b
+    # Both sides of a difference must resample the same patients.
+    return a.assign(group=b.get("group", b["patient"])), b

@@ -1,39 +1,38 @@
 """The tables behind the plots."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.evaluation.metrics import Outcomes, Ranking, reliability
+from ecgfuse.evaluation.metrics import reliability
+from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.tasks.calibration import risk_coverage
 
 _MOST_POINTS = 200
 
 
-def plot_tables(predictions: pd.DataFrame, classes: Sequence[str]) -> dict[str, pd.DataFrame]:
+def plot_tables(outcomes: Outcomes, confidence: Floats) -> dict[str, pd.DataFrame]:
     """`confusion`, `roc`, `precision_recall`, `reliability` and `risk_coverage`."""
-    outcomes = Outcomes.of(predictions, classes)
     roc, precision_recall = [], []
-    for i, name in enumerate(classes):
-        true, false = Ranking(outcomes.truth == i, outcomes.probabilities[:, i]).counts()
-        if true[-1] == 0 or false[-1] == 0:
+    for i, name in enumerate(outcomes.task.classes):
+        level = np.unique(-outcomes.probabilities[outcomes.known[:, i], i], return_inverse=True)[1]
+        positive = outcomes.targets[outcomes.known[:, i], i] == 1
+        if positive.all() or not positive.any():
             continue
+        true, false = (np.cumsum(np.bincount(level, side)) for side in (positive, ~positive))
         fpr, tpr = np.append(0, false / false[-1]), np.append(0, true / true[-1])
         roc += [(name, fpr[k], tpr[k]) for k in _outline(fpr, tpr)]
         precision = np.append(true[0], true) / np.append(true[0] + false[0], true + false)
         precision_recall += [(name, tpr[k], precision[k]) for k in _outline(tpr, precision)]
-    threshold, coverage, risk = risk_coverage(outcomes.confidence, outcomes.correct)
+    threshold, coverage, risk = risk_coverage(confidence, outcomes.correct)
     kept = pd.DataFrame({"coverage": coverage, "risk": risk, "threshold": threshold})
     tables = {
-        # DVC's confusion template counts rows, so it needs one per unit.
-        "confusion": predictions[["label", "predicted"]],
+        "confusion": outcomes.confusion_rows,
         "roc": pd.DataFrame(roc, columns=["class", "fpr", "tpr"]),
         "precision_recall": pd.DataFrame(
             precision_recall, columns=["class", "recall", "precision"]
         ),
-        "reliability": reliability(outcomes.confidence, outcomes.correct),
+        "reliability": reliability(*outcomes.forecasts),
         "risk_coverage": kept.iloc[_outline(coverage, risk / max(risk.max(), 1e-9))],
     }
     return {name: table.round(6) for name, table in tables.items()}

@@ -1,6 +1,7 @@
 """The table of predictions: a row per scored recording or segment."""
 
 from collections.abc import Sequence
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.scoring import Unit
 from ecgfuse.tables import read_csv, write_csv
+from ecgfuse.tasks import Task, join_label, split_label, task_for
+from ecgfuse.tasks.calibration import Calibration
 
 DECIMALS = 8
 
@@ -42,25 +45,39 @@ def pool(
 
 
 def predictions_table(
-    units: pd.DataFrame, probabilities: Floats, classes: Sequence[str], fold: int
+    units: pd.DataFrame, calibrated: Floats, task: Task, fold: int, calibration: Calibration
 ) -> pd.DataFrame:
     """Probabilities are rounded here, so that scores can be recomputed from the written file."""
-    rounded = np.asarray(probabilities, np.float64).round(DECIMALS)
+    rounded = np.asarray(calibrated, np.float64).round(DECIMALS)
+    classes = task.classes
     return pd.DataFrame(
         {
             "recording": units["recording"].to_numpy(),
             "patient": units["patient"].to_numpy(),
             "fold": fold,
             "label": units["label"].to_numpy(),
-            "predicted": np.array(classes, object)[rounded.argmax(axis=1)],
+            "predicted": [
+                join_label(compress(classes, row)) for row in calibration.decide(rounded)
+            ],
             **{f"p_{name}": column for name, column in zip(classes, rounded.T, strict=True)},
             **{name: units[name].to_numpy() for name in _CARRIED if name in units},
+            "uncertain": calibration.is_uncertain(calibrated),
+            "confidence": calibration.confidence(rounded),
         }
     )
 
 
 def classes_of(predictions: pd.DataFrame) -> list[str]:
     return [name.removeprefix("p_") for name in predictions if name.startswith("p_")]
+
+
+def task_of(*tables: pd.DataFrame) -> Task:
+    """The task of written tables: several findings, unless each row is about one class."""
+    classes = sorted(classes_of(tables[0]))
+    answers = {text for table in tables for text in table["predicted"]} - set(classes)
+    labels = {text for table in tables for text in table["label"]} - set(classes)
+    partly_known = all(not present and unknown for present, unknown in map(split_label, labels))
+    return task_for(classes, multilabel=bool(answers) or not partly_known)
 
 
 def probabilities_of(predictions: pd.DataFrame, classes: Sequence[str]) -> Floats:
@@ -74,7 +91,7 @@ def patients_of(predictions: pd.DataFrame) -> Indices:
 
 def write_predictions(target: Path, predictions: pd.DataFrame) -> None:
     # This file goes into git, where a patient's age and sex do not belong.
-    write_csv(target, predictions.drop(columns=["sex", "age"], errors="ignore"))
+    write_csv(target, predictions.drop(columns=["sex", "age", "confidence"], errors="ignore"))
 
 
 def read_predictions(source: Path, name: str | None = None) -> pd.DataFrame:
@@ -94,9 +111,11 @@ def read_predictions(source: Path, name: str | None = None) -> pd.DataFrame:
             raise refuse(f"has no column {column!r}")
     if table.empty:
         raise refuse("has no rows")
-    for label in sorted({*table["label"], *table["predicted"]} - set(classes_of(table))):
-        raise refuse(f"has no column 'p_{label}'")
-    for label in classes_of(table):
+    classes = classes_of(table)
+    for label in sorted({*table["label"], *table["predicted"]} - set(classes)):
+        for missing in sorted(set(chain(*split_label(label))) - set(classes)):
+            raise refuse(f"has no column 'p_{missing}'")
+    for label in classes:
         values = table[f"p_{label}"]
         if values.dtype.kind not in "fi" or not values.between(0, 1).all():
             raise refuse(f"has a value in 'p_{label}' that is not a probability")

@@ -1,16 +1,17 @@
 """Everything that is measured on a table of test predictions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecgfuse.evaluation.bootstrap import COMPARED, accuracy_interval, differences, intervals
-from ecgfuse.evaluation.metrics import Outcomes, overall_scores, ratio, rounded, score
-
-HEADLINE = (*COMPARED, "macro_auc")
+from ecgfuse.arrays import Floats
+from ecgfuse.evaluation.bootstrap import differences, intervals
+from ecgfuse.evaluation.metrics import ratio, rounded
+from ecgfuse.evaluation.outcomes import Outcomes
+from ecgfuse.tasks import Task, split_label
 
 _AGE_EDGES = (40, 60, 75)
 _AGE_BANDS = ("under 40", "40 to 59", "60 to 74", "75 and over")
@@ -25,64 +26,61 @@ class Summary:
 
 
 def summarize(
-    predictions: pd.DataFrame,
-    classes: Sequence[str],
-    seed: int,
-    baselines: Mapping[str, pd.DataFrame] | None = None,
+    predictions: pd.DataFrame, task: Task, seed: int, baselines: Mapping[str, Floats] | None = None
 ) -> Summary:
-    """Score `predictions`, and set them beside `baselines` of the same rows in the same order.
+    """Score `predictions`, and set them beside the probabilities that `baselines` give its rows.
 
     The columns `uncertain`, `sex`, `age` and `database` are used where they exist.
     """
-    scores = score(predictions, classes)
-    outcomes = Outcomes.of(predictions, classes)
-    bounds = intervals(predictions, classes, seed)
+    outcomes = Outcomes.of(predictions, task)
+    bounds = intervals(outcomes, seed)
     folds = [
-        {"fold": int(fold), **_brief(Outcomes.of(rows, classes))}
+        {"fold": int(fold), **_brief(Outcomes.of(rows, task))}
         for fold, rows in predictions.groupby("fold")
     ]
-    beside = _beside(outcomes, baselines or {}, classes, seed)
+    beside = _beside(outcomes, baselines or {}, seed)
+    subgroups = _subgroups(predictions, task, seed)
 
-    metrics = {key: scores[key] for key in HEADLINE if key in scores} | scores
-    metrics["interval"] = {key: bounds[key] for key in HEADLINE if key in bounds}
+    metrics = pick(outcomes.scores, task.headline) | outcomes.scores
+    metrics["interval"] = pick(bounds, task.headline)
     if len(folds) > 1:
-        spread = {key: np.std([fold[key] for fold in folds], ddof=1) for key in COMPARED}
-        metrics["fold_std"] = rounded(spread)
+        metrics["fold_std"] = spread(folds, outcomes.compared)
     if "uncertain" in predictions:
         sure = ~predictions["uncertain"].to_numpy(bool)
-        risk = ratio((sure & ~outcomes.correct).sum(), sure.sum())
+        risk = ratio((1 - outcomes.correct[sure]).sum(), sure.sum())
         metrics["abstention"] = rounded({"coverage": sure.mean(), "risk": risk})
-    if beside:
-        metrics["baselines"] = {
-            name: {key: found[key] for key in ("accuracy", "macro_f1")}
-            for name, found in beside.items()
-        }
+    ends = outcomes.compared[0], outcomes.compared[-1]
+    for key, rows in {"baselines": beside, "databases": subgroups.get("database")}.items():
+        if rows:
+            metrics[key] = {name: pick(found, ends) for name, found in rows.items()}
     details = {
-        "classes": list(classes),
-        "confusion": outcomes.confusion.tolist(),
+        "classes": list(task.classes),
+        **outcomes.confusion,
         "interval": bounds,
         "folds": folds,
         "baselines": beside,
-        "subgroups": _subgroups(predictions, classes, seed),
+        "subgroups": subgroups,
     }
     return Summary(metrics, details)
 
 
-def describe_scores(metrics: Mapping[str, Any]) -> str:
-    """The headline of `Summary.metrics` on one line."""
-    bounds = metrics["interval"]["accuracy"]
-    return (
-        f"accuracy {metrics['accuracy']:.1%} (95% interval {bounds['low']:.1%} to "
-        f"{bounds['high']:.1%}), macro F1 {metrics['macro_f1']:.3f}, "
-        f"on {metrics['patients']:,} patients"
-    )
+def pick(scores: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """Those of `keys` that the data define."""
+    return {key: scores[key] for key in keys if key in scores}
+
+
+def spread(folds: list[dict[str, Any]], keys: Iterable[str]) -> dict[str, float]:
+    """The standard deviation of each score that all `folds` have."""
+    return rounded({k: np.std([fold.get(k, np.nan) for fold in folds], ddof=1) for k in keys})
 
 
 def database_warnings(segments: pd.DataFrame) -> list[str]:
     """Warn of classes that one database supplies alone, in a study of several."""
     if segments["database"].nunique() < 2:
         return []
-    sources = segments.groupby("label")["database"].unique()
+    pairs = segments[["label", "database"]].drop_duplicates()
+    pairs = pairs.assign(label=[split_label(text)[0] for text in pairs["label"]]).explode("label")
+    sources = pairs.groupby("label")["database"].unique()
     alone = [f"{label} ({names[0]})" for label, names in sources.items() if len(names) == 1]
     if not alone:
         return []
@@ -94,37 +92,20 @@ def database_warnings(segments: pd.DataFrame) -> list[str]:
 
 
 def _brief(outcomes: Outcomes) -> dict[str, Any]:
-    scores = overall_scores(outcomes.confusion)
+    return pick(outcomes.scores, ("units", "patients", *outcomes.compared, "classes_scored"))
+
+
+def _beside(model: Outcomes, baselines: Mapping[str, Floats], seed: int) -> dict[str, Any]:
+    """Each baseline's scores, and the model's `gain` over it."""
+    others = [model.baseline(probabilities) for probabilities in baselines.values()]
+    gains = differences(model, others, model.compared, seed) if others else []
     return {
-        "units": len(outcomes.truth),
-        "patients": int(outcomes.patients.max()) + 1,
-        **rounded({key: scores[key] for key in COMPARED}),
+        name: {**pick(other.scores, model.compared), "gain": gain}
+        for name, other, gain in zip(baselines, others, gains, strict=True)
     }
 
 
-def _beside(
-    model: Outcomes, baselines: Mapping[str, pd.DataFrame], classes: Sequence[str], seed: int
-) -> dict[str, Any]:
-    """Each baseline's scores, and the model's `gain` over it."""
-    if not baselines:
-        return {}
-    others = [Outcomes.of(table, classes) for table in baselines.values()]
-    ours = overall_scores(model.confusion)
-    found = {}
-    for name, other, bounds in zip(
-        baselines, others, differences(model, others, seed), strict=True
-    ):
-        theirs = overall_scores(other.confusion)
-        found[name] = {
-            **rounded({key: theirs[key] for key in COMPARED}),
-            "gain": {
-                k: rounded({"difference": ours[k] - theirs[k], **bounds[k]}) for k in COMPARED
-            },
-        }
-    return found
-
-
-def _subgroups(predictions: pd.DataFrame, classes: Sequence[str], seed: int) -> dict[str, Any]:
+def _subgroups(predictions: pd.DataFrame, task: Task, seed: int) -> dict[str, Any]:
     known = predictions.reindex(columns=["sex", "age", "database"])
     databases = known["database"].dropna().unique()
     bands = pd.cut(known["age"].astype(float), [0, *_AGE_EDGES, np.inf], False, _AGE_BANDS)
@@ -137,7 +118,11 @@ def _subgroups(predictions: pd.DataFrame, classes: Sequence[str], seed: int) -> 
     for kind, groups in members.items():
         for name, rows in groups.items():
             if rows.any():
-                outcomes = Outcomes.of(predictions[rows.to_numpy()], classes)
-                scores = {**_brief(outcomes), "interval": accuracy_interval(outcomes, seed)}
+                outcomes = Outcomes.of(predictions[rows.to_numpy()], task)
+                bounds = intervals(outcomes, seed)
+                scores = {**_brief(outcomes), "interval": bounds.get(task.headline[0])}
+                if kind == "database":
+                    scores |= outcomes.confusion | {"per_class": outcomes.scores["per_class"]}
+                    scores["per_class_interval"] = bounds["per_class"]
                 found.setdefault(kind, {})[name] = scores
     return found

@@ -7,9 +7,10 @@ import pandas as pd
 
 from ecgfuse.atomic import write_json
 from ecgfuse.errors import say, warn
-from ecgfuse.evaluation.metrics import score
+from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.evaluation.predictions import pool, predictions_table
 from ecgfuse.evaluation.splits import leaked_patients, read_split
+from ecgfuse.evaluation.wording import describe_scores
 from ecgfuse.inference.classifier import ClassifierSettings
 from ecgfuse.inference.saved import FoldModel, ModelCard, save_model
 from ecgfuse.parallel import map_shards
@@ -32,13 +33,11 @@ def run(study: Study) -> None:
     results = list(map_shards(partial(_fit_fold, study), range(len(split.roles)), "train"))
     models = [model for model, _ in results]
     save_model(study.model, _card(study, index), models, study.encoders)
-    scores = score(
-        pd.concat([table for _, table in results], ignore_index=True), index.task.classes
-    )
+    scores = Outcomes.of(pd.concat([table for _, table in results]), index.task).scores
     scores["leaked_patients"] = leaked_patients(split)
     scores["choices"] = _choices(study, models)
     write_json(study.metrics / "validation.json", scores)
-    say(f"train: validation accuracy {scores['accuracy']:.3f}, macro F1 {scores['macro_f1']:.3f}")
+    say(f"train: validation {describe_scores(scores, index.task)}")
 
 
 def _fit_fold(study: Study, number: int) -> tuple[FoldModel, pd.DataFrame]:
@@ -66,7 +65,7 @@ def _fit_fold(study: Study, number: int) -> tuple[FoldModel, pd.DataFrame]:
     rows, probabilities = fold.probabilities(classifiers, "validation")
     units, pooled = pool(index.table, rows, probabilities, params.evaluate.unit)
     calibration = index.task.calibrate(pooled, index.targets[units["segment"]], params.calibration)
-    table = predictions_table(units, calibration.apply(pooled), index.task.classes, number)
+    table = predictions_table(units, calibration.apply(pooled), index.task, number, calibration)
     # Trained encoders have seen the training rows and not the validation rows, so there the two
     # sets of features differ in kind and are not mixed.
     if params.frozen:

@@ -12,12 +12,13 @@ from typing import Any
 import pandas as pd
 
 from ecgfuse.errors import EcgfuseError, say
-from ecgfuse.evaluation.bootstrap import COMPARED, differences, intervals
-from ecgfuse.evaluation.metrics import Outcomes, rounded, score
+from ecgfuse.evaluation.bootstrap import differences, intervals
+from ecgfuse.evaluation.metrics import rounded
+from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.evaluation.predictions import pool, predictions_table
 from ecgfuse.evaluation.scoring import EvaluateOptions
 from ecgfuse.evaluation.splits import leaked_patients, read_split
-from ecgfuse.evaluation.summary import database_warnings
+from ecgfuse.evaluation.summary import database_warnings, pick
 from ecgfuse.pipeline import (
     denoise,
     download,
@@ -33,6 +34,7 @@ from ecgfuse.pipeline import (
 from ecgfuse.store import read_attributes, read_table
 from ecgfuse.study.features import held_out
 from ecgfuse.study.paths import Study
+from ecgfuse.study.segment_index import SegmentIndex
 
 _NO_GAP = (
     "Every patient has one segment, so a split by segment is a split by patient and there can be "
@@ -80,6 +82,7 @@ def audit(study: Study, unchanged: Collection[str]) -> dict[str, Any]:
         _share_views(study, work, current, sides["patient"])
         segments = read_table(borrowed["segment"], "segments")
         attributes = read_attributes(borrowed["segment"])
+        task = SegmentIndex.read(borrowed["segment"]).task
         groups = read_split(sides["patient"].split).groups
         segments["group"], no_gap = groups, groups.max() + 1 == len(segments)
         tables = {"patient": _predictions(study, sides["patient"], current, segments)}
@@ -88,13 +91,15 @@ def audit(study: Study, unchanged: Collection[str]) -> dict[str, Any]:
         else:
             tables["segment"] = _predictions(study, sides["segment"], current, segments)
         leaked = {by: leaked_patients(read_split(side.split)) for by, side in sides.items()}
-    classes, seed = attributes["classes"], study.params.seed
-    scores = {
-        by: _scores(tables[by], classes, seed) | {"leaked_patients": leaked[by]} for by in sides
-    }
+    outcomes = {by: Outcomes.of(tables[by], task) for by in sides}
+    seed, paired = (
+        study.params.seed,
+        tables["segment"]["segment"].equals(tables["patient"]["segment"]),
+    )
+    scores = {by: _scores(outcomes[by], seed) | {"leaked_patients": leaked[by]} for by in sides}
     return {
         **scores,
-        "gap": _gap(scores, tables, classes, seed),
+        "gap": _gap(outcomes["segment"], outcomes["patient"], paired, seed),
         "simulated": bool(attributes["simulated"]),
         "warnings": [_NO_GAP] * int(no_gap) + database_warnings(segments),
     }
@@ -169,10 +174,10 @@ def _predictions(
     if not side.params.frozen:
         side = _with_trained_encoders(study, side, current)
     train.run(side)
-    classes, tables = read_attributes(side.segments)["classes"], []
+    task, tables = SegmentIndex.read(side.segments).task, []
     for fold, rows, probabilities, calibration in held_out(side):
         units, pooled = pool(segments, rows, probabilities, "segment")
-        tables.append(predictions_table(units, calibration.apply(pooled), classes, fold))
+        tables.append(predictions_table(units, calibration.apply(pooled), task, fold, calibration))
     return pd.concat(tables).sort_values("segment", ignore_index=True)
 
 
@@ -198,24 +203,20 @@ def _with_trained_encoders(study: Study, side: _Side, current: set[str]) -> _Sid
     return side
 
 
-def _scores(predictions: pd.DataFrame, classes: list[str], seed: int) -> dict[str, Any]:
-    scores, bounds = score(predictions, classes), intervals(predictions, classes, seed)
+def _scores(outcomes: Outcomes, seed: int) -> dict[str, Any]:
     return {
-        **{key: scores[key] for key in (*COMPARED, "patients", "units", "per_class")},
-        "interval": {key: bounds[key] for key in COMPARED},
+        **pick(outcomes.scores, (*outcomes.compared, "patients", "units", "per_class")),
+        "interval": pick(intervals(outcomes, seed), outcomes.compared),
     }
 
 
-def _gap(
-    scores: dict[str, Any], tables: dict[str, pd.DataFrame], classes: list[str], seed: int
-) -> dict[str, Any]:
+def _gap(leaky: Outcomes, honest: Outcomes, paired: bool, seed: int) -> dict[str, Any]:
     """A paired `interval` needs both sides to test the same segments, as with k folds."""
-    gap: dict[str, Any] = rounded(
-        {k: scores["segment"][k] - scores["patient"][k] for k in COMPARED}
-    )
-    if tables["segment"]["segment"].equals(tables["patient"]["segment"]):
-        leaky, honest = (Outcomes.of(tables[by], classes) for by in ("segment", "patient"))
-        gap["interval"] = differences(leaky, [honest], seed)[0]
+    keys = [key for key in leaky.compared if key in leaky.scores and key in honest.scores]
+    gap: dict[str, Any] = rounded({k: leaky.scores[k] - honest.scores[k] for k in keys})
+    if paired:
+        (found,) = differences(leaky, [honest], keys, seed)
+        gap["interval"] = {key: pick(each, ("low", "high")) for key, each in found.items()}
     return gap
 
 

@@ -13,16 +13,16 @@ from ecgfuse.arrays import Floats, Indices
 from ecgfuse.datasets import DATABASES, DatasetOptions
 from ecgfuse.datasets.labels import spelling_key
 from ecgfuse.evaluation.assign_roles import group_patients
-from ecgfuse.evaluation.bootstrap import COMPARED
-from ecgfuse.evaluation.metrics import rounded, score
+from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.evaluation.predictions import pool, predictions_table
 from ecgfuse.evaluation.scoring import Unit
-from ecgfuse.evaluation.summary import HEADLINE, database_warnings, summarize
+from ecgfuse.evaluation.summary import database_warnings, spread, summarize
 from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.inference.saved import ModelCard
 from ecgfuse.parallel import map_shards
 from ecgfuse.store import open_array, read_table, take_rows
+from ecgfuse.tasks import task_for
 from ecgfuse.workflows.external_data import Prepared, prepare
 
 _TASK_SEGMENTS = 256
@@ -100,20 +100,22 @@ def _scores(
     unit: Unit,
 ) -> tuple[dict[str, Any], list[list[int]]]:
     """Of the folds' mean, as `predict` takes it. `fold_std` is over their models taken singly."""
-    classes = predictor.card.classes
+    task = task_for(predictor.card.classes)
     by_fold = [pool(table, np.arange(len(table)), each, unit) for each in probabilities]
     units, pooled = by_fold[0][0], np.array([each for _, each in by_fold])
-    answers = predictor.answer(pooled, folds)
-    predictions = predictions_table(units, answers.probabilities, classes, 0)
-    predictions["uncertain"] = answers.uncertain
+    calibrations = [predictor.folds[fold].calibration for fold in folds]
+    mean, rule = predictor.answer(pooled, folds).probabilities, calibrations[0].median(calibrations)
+    predictions = predictions_table(units, mean, task, 0, rule)
     # The commonest class of these data is the best that any constant answer could do.
-    shares = [(units["label"] == name).mean() for name in classes]
-    majority = predictions_table(units, np.tile(shares, (len(units), 1)), classes, 0)
-    summary = summarize(predictions, classes, 0, {"majority": majority})
-    scores = dict.fromkeys(HEADLINE) | summary.metrics
+    shares = (task.targets(units["label"]) == 1).mean(axis=0)
+    summary = summarize(predictions, task, 0, {"majority": np.tile(shares, (len(units), 1))})
+    scores = dict.fromkeys(task.headline) | summary.metrics
     if len(folds) > 1:
-        singly = [score(predictions_table(units, each, classes, 0), classes) for each in pooled]
-        scores["fold_std"] = rounded({k: np.std([s[k] for s in singly], ddof=1) for k in COMPARED})
+        singly = [
+            Outcomes.of(predictions_table(units, own.apply(each), task, 0, own), task)
+            for own, each in zip(calibrations, pooled, strict=True)
+        ]
+        scores["fold_std"] = spread([each.scores for each in singly], singly[0].compared)
     return scores, summary.details["confusion"]
 
 

@@ -1,0 +1,38 @@
+"""Scores in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ecgfuse.tasks import Task
+
+_WORDS = {"auc": "AUC", "f1": "F1"}
+_SHARES = ("accuracy", "sensitivity", "specificity", "precision")
+
+
+def score_name(key: str) -> str:
+    """`macro_auc` is "macro AUC"."""
+    return " ".join(_WORDS.get(word, word) for word in key.split("_"))
+
+
+def is_share(key: str) -> bool:
+    """Whether a score is written as a percentage."""
+    return key.endswith(_SHARES) and not key.endswith("average_precision")
+
+
+def score_text(key: str, value: float | None) -> str:
+    if value is None:
+        return "undefined"
+    return f"{value:.1%}" if is_share(key) else f"{value:.3f}"
+
+
+def describe_scores(scores: Mapping[str, Any], task: Task) -> str:
+    """The main score, with its interval if `scores` has one, and macro F1, on one line."""
+    main = task.headline[0]
+    text = f"{score_name(main)} {score_text(main, scores.get(main))}"
+    if bounds := scores.get("interval", {}).get(main):
+        low, high = (score_text(main, bounds[end]) for end in ("low", "high"))
+        text += f" (95% interval {low} to {high})"
+    if "classes_scored" in scores:
+        text += f" over {scores['classes_scored']} of {len(task.classes)} findings"
+    f1 = score_text("macro_f1", scores.get("macro_f1"))
+    return f"{text}, macro F1 {f1}, on {scores['patients']:,} patients"
