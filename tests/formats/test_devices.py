@@ -111,7 +111,9 @@ def test_openbci_before_version_3_with_decimal_commas(tmp_path):
 def test_opensignals_calibrates_by_the_device_and_sensor(write):
     bitalino = {"device": "bitalino_rev", "resolution": [4, 1, 10, 16, 16]}
     assert_ecg(read(write("opensignals", **bitalino)), ECG * 1.019)
-    assert "plain counts" in read(write("opensignals", sensor=["EDA", "RAW", "RAW"])).warnings[0]
+    assert_ecg(raw := read(write("opensignals", sensor=["EDA", "RAW", "RAW"])))
+    assert "as if" in raw.warnings[0]
+    assert "plain counts" in read(write("opensignals", device="new")).warnings[0]
     with pytest.raises(EcgfuseError, match="no ECG sensor"):
         read(write("opensignals", sensor=["EDA", "EMGBITREV", "EEG"]))
 
@@ -126,7 +128,9 @@ def test_labchart_keeps_a_pause_and_offers_unlike_blocks(tmp_path):
         assert_ecg(read(save(tmp_path / "two.txt", text), recording=2), -ECG, rate_hz)
 
 
-def test_labchart_without_a_time_column(write):
+def test_labchart_with_other_columns(write):
+    assert_ecg(read(edit(write("labchart"), "^ChannelTitle=.*", "\\g<0>\tHeart Rate")))
+    assert_ecg(read(edit(write("labchart"), r"^[\d.]+\t", "9:00:00\t1/1/2020\t")))
     assert_ecg(read(edit(write("labchart"), r"^[\d.]+\t", "")))
 
 

@@ -119,7 +119,7 @@ def test_values_that_fit_no_unit(tmp_path):
         assert "counts" in recording.warnings[0] and 0.3 < np.ptp(recording.signals) < 4
 
 
-@pytest.mark.parametrize("shape", [(30, 188), (420, 60), (33, 1000)])
+@pytest.mark.parametrize("shape", [(8, 188), (30, 188), (420, 60), (33, 1000)])
 def test_a_table_of_beats_is_no_recording(tmp_path, shape):
     np.savetxt(tmp_path / "beats.csv", np.resize(ECG, shape), "%.2f", ",")
     with pytest.raises(EcgfuseError, match="one beat or recording a row"):
@@ -130,6 +130,7 @@ def test_triggers_and_counters_are_not_time(tmp_path):
     pulses, count = 5 * (TIMES % 0.5 > 0.4), np.arange(2000) % 256
     assert_ecg(read(table(tmp_path, Trigger=pulses, nSeq=count, II=ECG[0], HR=pulses), 500))
     assert read(table(tmp_path, AUX=pulses, II=ECG[0]), 500).leads == ("AUX", "II")
+    assert read(table(tmp_path, block=TIMES // 0.2, II=ECG[0]), 500).leads == ("block", "II")
 
 
 @pytest.mark.parametrize("name", ["tempo_arduino_ms", "millis()", "timeMs", "time"])

@@ -44,13 +44,13 @@ _NO_WAVEFORM = re.compile(
     _words(
         r"hr hrv bpm (?:heart|pulse|e[ck]g)[\W_]?rate r-?ri? ibi trig(?:ger)?s? ttl sync"
         r" mark(?:er)?s? events? labels? class annotations? status quality battery r?peaks?"
-        r" onsets offsets phase leads?[\W_]?off lo[+-] not.used"
+        r" stim\w* onsets offsets phase leads?[\W_]?off lo[+-] not.used"
     ),
     re.I,
 )
 _OTHER_SIGNAL = re.compile(
     _words(
-        r"[a-z]?e[eomg]g eda gsr scl ppg bvp pcg scg icg pleth\w* puls[eo]? s[pa]o2 (?:et)?co2"
+        r"[a-z]?e[eomg]g eda gs[rc] scl ppg bvp pcg scg icg pleth\w* puls[eo]? s[pa]o2 (?:et)?co2"
         r" resp\w* rsp breath\w* \w*flow snor\w* [an]?i?bp art cvp pap icp \w*pressure temp"
         r" temperature therm\w* acc[xyz]? accel\w* gyro\w* mag[xyz]? impedance sound audio mic"
     ),

@@ -3,6 +3,7 @@
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,7 +23,7 @@ MAX_SAMPLES = 2**31
 MAX_LEADS = 512
 MAX_RATE_HZ = 100_000.0
 
-_NUMBERED = re.compile(r"(?!ch|lead|e[cekx]g)(?:[a-z_. ]*[\d.]+)?", re.I)
+_NUMBERED = re.compile(r"(?!ch|lead|e[cekx]g)(?:([a-z_. ]*+)[\d.]+)?", re.I)
 
 
 def check_size(name: object, size: int, limit: int, verb: str = "takes") -> None:
@@ -50,8 +51,9 @@ def check_shape(name: object, leads: int, samples: int) -> None:
 
 def check_one_recording(name: object, labels: Sequence[str], samples: int) -> None:
     """Tables for machine learning hold a beat or a recording in each row, under numbers."""
-    numbered = sum(bool(_NUMBERED.fullmatch(label)) for label in labels)
-    if numbered > (32 if samples >= 1000 else 15):
+    stems = Counter(match[1] or "" for match in map(_NUMBERED.fullmatch, labels) if match)
+    many = max(stems.values(), default=0) > (32 if samples >= 1000 else 15)
+    if many or (samples <= 300 and labels.count("") not in (0, 1, 2, 3, 12)):
         raise EcgfuseError(
             f"{name} looks like a table with one beat or recording a row, not like one ECG. "
             "Save one recording per file, with a named column for each lead."

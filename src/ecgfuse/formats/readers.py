@@ -41,7 +41,9 @@ def openers_of(path: Path) -> Iterator[Opener]:
 
 
 def by_content(path: Path) -> list[Reader]:
+    # In a signature, a line ends in \n. Old Macs, where LabChart began, wrote \r.
     start = start_of(path)
+    start = start if b"\n" in start else start.replace(b"\r", b"\n")
     return [reader for reader in READERS if re.match(reader.signature, start, re.DOTALL)]
 
 
@@ -52,14 +54,14 @@ def _apple_watch() -> Opener:
     return open_apple_watch
 
 
-@Reader(signature=rb"(?i)[^\n]*\bfrequency\W[^\n]*\bwearposition\W+signal\b")
+@Reader(signature=_FEW_LINES + rb"[^\n]*\b(?i:wear_?position)\b")
 def _withings() -> Opener:
     from ecgfuse.formats.devices.withings import open_withings
 
     return open_withings
 
 
-@Reader(signature=rb"time[,;]ecg[,;]hr\b|Phone timestamp[^\n]*ecg")
+@Reader(signature=rb"\W*(time\W+ecg\W+hr\b|Phone timestamp[^\n]*ecg)")
 def _polar() -> Opener:
     from ecgfuse.formats.devices.polar import open_polar
 
@@ -73,7 +75,7 @@ def _fhir() -> Opener:
     return open_fhir
 
 
-@Reader(signature=rb"\W*OpenSignals Text File|# {.*sampling rate.*EndOfHeader")
+@Reader(signature=_FEW_LINES + rb"\W*(OpenSignals Text File|EndOfHeader)")
 def _opensignals() -> Opener:
     from ecgfuse.formats.devices.opensignals import open_opensignals
 
@@ -87,7 +89,7 @@ def _openbci() -> Opener:
     return open_openbci
 
 
-@Reader(signature=rb"Interval=\t.*\n(ChannelTitle|Range)=")
+@Reader(signature=rb"Interval=.*\n(ChannelTitle|Range)=")
 def _labchart() -> Opener:
     from ecgfuse.formats.devices.labchart import open_labchart
 

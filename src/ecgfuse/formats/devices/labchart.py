@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, groupby, pairwise
+from itertools import chain, groupby, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -65,24 +65,25 @@ def _blocks(path: Path, lines: Iterable[str]) -> Iterator[_Block]:
     filled = ((n, line.split("\t")) for n, line in enumerate(lines, 1) if line.strip())
     for is_header, group in groupby(filled, lambda row: bool(_KEY.match(row[1][0]))):
         if is_header:
-            header = {cells[0].partition("=")[0]: trim(cells[1:]) for _, cells in group}
+            pairs = ("\t".join(cells).partition("=") for _, cells in group)
+            header = {key: trim(text.removeprefix("\t").split("\t")) for key, _, text in pairs}
         else:
             line, first = next(group)
-            yield _block(path, header, first, (cells for _, cells in group), line)
+            yield _block(path, header, chain([first], (row for _, row in group)), line)
 
 
 def _block(
-    path: Path, header: dict[str, list[str]], first: list[str], rest: Iterator[list[str]], line: int
+    path: Path, header: dict[str, list[str]], body: Iterator[list[str]], line: int
 ) -> _Block:
     titles, ranges, names = (header.get(key, []) for key in ("ChannelTitle", "Range", "UnitName"))
     count = max(len(titles), len(ranges))
     titles, ranges, names = (cells + [""] * count for cells in (titles, ranges, names))
     units = [ranges[n].partition(" ")[2] if names[n] in "*" else names[n] for n in range(count)]
     rows = voltages(path, titles[:count], units)
-    # The time and the date may come before the channels, and comments after them.
-    cells = trim(cell for cell in first if not cell.lstrip().startswith("#"))
-    places = [max(len(cells) - count, 0) + row for row in rows]
-    signals, warnings = read_columns(path, chain([first], rest), line, places)
+    rate_hz = _rate_hz(header["Interval"][0]) if header.get("Interval") else None
+    head = list(islice(body, 3))
+    places = [_leading_columns(head, count, rate_hz) + row for row in rows]
+    signals, warnings = read_columns(path, chain(head, body), line, places)
     units_mv = [millivolts_per(units[row]) for row in rows]
     for signal, unit_mv in zip(signals, units_mv, strict=True):
         signal *= unit_mv or 1
@@ -90,11 +91,20 @@ def _block(
     return _Block(
         labels=[titles[row] for row in rows],
         units_mv=[unit_mv and 1.0 for unit_mv in units_mv],
-        rate_hz=_rate_hz(header["Interval"][0]) if "Interval" in header else None,
+        rate_hz=rate_hz,
         start_s=(days or np.nan) * _DAY_S,
         signals=signals,
         warnings=warnings,
     )
+
+
+def _leading_columns(head: list[list[str]], channels: int, rate_hz: float | None) -> int:
+    """The time and the date may come before the channels, and empty cells or a comment last."""
+    cells = trim(cell for cell in head[0] if not cell.lstrip().startswith("#"))
+    steps = np.diff(np.array([number(row[0]) for row in head], np.float64))
+    timed = ":" in head[0][0] or (len(steps) > 1 and np.allclose(steps * (rate_hz or 0), 1))
+    dated = timed and bool(cells[1:]) and number(cells[1]) is None
+    return max(len(cells) - channels, timed + dated)
 
 
 def _rate_hz(interval: str) -> float | None:

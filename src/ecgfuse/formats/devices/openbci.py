@@ -43,7 +43,7 @@ def open_openbci(path: Path) -> Channels:
 
 def _channel_count(head: str, columns: int) -> int:
     """Before version 5 the columns have no names, and before version 3 no count."""
-    if named := len(re.findall(r"E[EX]G Channel \d", head)):
+    if named := len(re.findall(r"E[EX]G\sChannel\s\d", head)):
         return named
     if stated := re.search(r"Number of channels = (\d{1,3})", head):
         return int(stated[1])

@@ -27,6 +27,7 @@ KIND = "an OpenSignals recording"
 # The ECG sensors' data sheets: the supply voltage over the gain is the full range.
 _BITALINO_MV, _PLUX_MV = 3300 / 1100, 3000 / 1019
 _PLUX_HUBS = re.compile("biosignalsplux|bioplux|channeller|swifter|openban")
+_SEPARATOR = re.compile("[,;]| +")
 _ANY_SENSOR = re.compile("raw|custom|$", re.I)
 
 
@@ -49,7 +50,10 @@ def _read_text(path: Path, device: Mapping[str, Any], first: int) -> Channels:
     with parsing(path, KIND), open_text(path) as file:
         sensors = first + len(device["column"]) - len(_sensors(device))
         places = [first, *(sensors + row for row in ecg_rows(device))]
-        rows = ([] if line.lstrip('"').startswith("#") else line.split() for line in file)
+        rows = (
+            line.lstrip('"').split("\t") if "\t" in line else _SEPARATOR.split(line)
+            for line in file
+        )
         (counter, *signals), warnings = read_columns(path, rows, 1, places, first)
         return calibrate(path, device, fetch_from_rows(signals), counter, warnings)
 
@@ -75,13 +79,15 @@ def calibrate(
     named = is_ecg(sensors[rows[0]])
     range_mv = _BITALINO_MV if "bitalino" in model else _PLUX_MV * bool(_PLUX_HUBS.search(model))
     zeros, units_mv = np.zeros(len(rows)), list[float | None]([None] * len(rows))
-    if named and device.get("convertedValues"):
-        units_mv = [1.0] * len(rows)
-    elif named and range_mv and "resolution" in device:
+    if device.get("convertedValues"):
+        units_mv = [1.0 if named else None] * len(rows)
+    elif range_mv and "resolution" in device:
         levels = 2.0 ** _bits(device)[rows]
         zeros, units_mv = levels / 2, (range_mv / levels).tolist()
+        if not named:
+            warnings = [*warnings, "No sensor is set to ECG: calibrated as if each were."]
     else:
-        warnings = [*warnings, "The sensor's gain is not known, so the values are plain counts."]
+        warnings = [*warnings, "The device's gain is not known, so the values are plain counts."]
     # People type these labels, so only a lead's name is taken.
     typed = [str(label) for label in device.get("label", [])] + [""] * len(sensors)
     plain = [f"ECG{n}" if len(rows) > 1 else "ECG" for n in range(1, len(rows) + 1)]

@@ -15,7 +15,7 @@ def open_polar(path: Path) -> Several | None:
     with open_text(path) as file:
         line = file.readline()
         separator = max(",;\t", key=line.count)
-        header = trim(line.split(separator))
+        header = trim(next(split([line], separator, str(path))))
         labels = [caption(cell).label.lower() for cell in header]
         clocks = [at for at, label in enumerate(labels) if label in ("time", "sensor timestamp")]
         if not clocks or "ecg" not in labels:

@@ -14,29 +14,29 @@ from ecgfuse.formats.tables.numerals import number
 from ecgfuse.formats.text import open_text
 
 _KIND = "a Withings export"
-_WRISTS, _ARMS = ("0", "1"), ("2", "3")
+_WRISTS, _ARMS = (0, 1), (2, 3)
 _HEART_SOUNDS = re.compile("steth|phono|pcg|sound", re.I)
 
 
 def open_withings(path: Path) -> Several:
     check_file(path, MAX_DOCUMENT_BYTES)
     with parsing(path, _KIND), open_text(path) as file:
-        header = file.readline().lower()
+        header = next(line for line in map(str.lower, file) if re.search("wear_?position", line))
         separator = max(",;\t", key=header.count)
-        keys = trim(next(split([header], separator, str(path))))
+        keys = trim(next(split([header.replace("_", "")], separator, str(path))))
         rows = [dict(zip(keys, row, strict=False)) for row in split(file, separator, str(path))]
-    rows = [row for row in rows if any(row.values())]
+    rows = [row for row in rows if "," in row.get("signal", "")]
     return [partial(_ecg, path, r) for r in rows if not _HEART_SOUNDS.search(r.get("type", ""))]
 
 
 def _ecg(path: Path, row: dict[str, str]) -> Channels:
     with parsing(path, _KIND):
-        if "," not in row["signal"]:
-            raise ValueError("no list of samples")
         signal = np.array(row["signal"].strip("[], ").split(","), np.float32)
-        rate_hz = number(row["frequency"]) or 0.0
-        seconds, stated_s = len(signal) / rate_hz, number(row.get("duration", "")) or np.nan
-    place = row.get("wearposition", "").strip()
+    rate_hz, stated_s, place = (
+        number(row.get(key, "")) for key in ("frequency", "duration", "wearposition")
+    )
+    rate_hz = rate_hz if rate_hz and rate_hz > 0 else None
+    seconds, stated_s = len(signal) / (rate_hz or np.nan), stated_s or np.nan
     warning = f"The file gives a duration of {stated_s:g} s but holds {seconds:.1f} s."
     return Channels(
         labels=["I" if place in (*_WRISTS, *_ARMS) else "ECG"],

@@ -11,7 +11,7 @@ import numpy as np
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.cells import trim
-from ecgfuse.formats.leads import is_standard
+from ecgfuse.formats.leads import is_other_signal, is_standard
 from ecgfuse.formats.limits import check_shape
 from ecgfuse.formats.tables.captions import Caption
 from ecgfuse.formats.tables.layout import Layout
@@ -154,7 +154,8 @@ def _axes(layout: Layout, columns: dict[int, Floats]) -> list[int]:
     def is_axis(at: int, named: Caption) -> bool:
         if at in layout.clocks or named.is_time:
             return True
-        if named.unit_mv or is_standard(named.label) or len(columns) == 1:
+        signal = named.unit_mv or is_standard(named.label) or is_other_signal(named.label)
+        if signal or len(columns) == 1:
             return False
         return is_ramp(columns[at]) or is_counter(columns[at])
 

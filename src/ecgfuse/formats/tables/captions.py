@@ -34,7 +34,7 @@ _SUFFIXED = re.compile(r"(.*?)(?:[ _]in)?[\s_/,.-]+([^\W_]+)")
 _CAMEL = re.compile(r"(\w*[a-z])(Ms|Millis|Us|Micros|Ns|Sec|Seconds|Mv|Uv)")
 _LEAD_CODE = re.compile(r"[A-Z]{1,3}|[A-Za-z]{1,4}[ _-]?\d\d?")
 _LEAD_KEY = re.compile(r"(leads?|channel|ableitung|d[eé]riva\w+):?", re.I)
-_KEY = re.compile(r".*(name|patient|subject|\bid|device|unit|einheit|unidad).*|.*:", re.I)
+_KEY = re.compile(r".*(name|patient|subject|\bid|device|unit|einheit|unidad).*|.*[:=]", re.I)
 
 _RATE_WORDS = (
     r"sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|messrate|échantillonnage|muestreo|campionamento"

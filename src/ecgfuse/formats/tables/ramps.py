@@ -13,7 +13,7 @@ def is_ramp(values: Floats) -> bool:
     """Whether `values` climb as time does, which neither an ECG nor a trigger does for long."""
     steps = np.diff(values[np.isfinite(values)].astype(np.float64))
     rises, falls = steps[steps > 0], np.count_nonzero(steps < 0)
-    if len(rises) < max(2, min(8, len(steps) // 2), 10 * falls):
+    if len(rises) < max(2, len(steps) // 20, 10 * int(falls)):
         return False
     # Time may step back a little, but it gains far more than it loses.
     if falls > 0.002 * len(steps) and steps.sum() < 0.9 * rises.sum():
