@@ -1,4 +1,4 @@
-"""The user's own recordings: a label table, or a folder per class."""
+"""The user's own recordings or pictures: a label table, or a folder per class."""
 
 import os
 import re
@@ -8,12 +8,14 @@ from functools import partial
 from pathlib import Path
 from unicodedata import normalize
 
-from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings, in_turn
+from ecgfuse.datasets.class_folders import read_class_folders
+from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings
 from ecgfuse.datasets.label_table import Row, read_label_table
 from ecgfuse.datasets.labels import age_of, is_blank, sex_of, spelling_key
 from ecgfuse.datasets.spellings import class_cautions, patient_cautions, tidy
 from ecgfuse.errors import EcgfuseError, Remedy
-from ecgfuse.formats import Source, files_of, find_recordings, open_recording
+from ecgfuse.formats import Source, files_of, open_recording
+from ecgfuse.formats.picture import is_picture
 from ecgfuse.tasks import join_label, split_label
 
 _NO_LABEL = "it has no label. Give it one, in the table or by its folder."
@@ -32,7 +34,7 @@ def _items(request: Request) -> Iterator[Item]:
         raise EcgfuseError(f"{path} does not exist.", remedy=Remedy("path", advice))
     root, multilabel = root_of(path), request.task == "findings"
     if path.is_dir():
-        rows, tables, warnings = _folder_rows(path), [], []
+        (rows, warnings), tables = read_class_folders(path), []
     else:
         rows, warnings = read_label_table(path, multilabel)
         rows, tables = [row._replace(file=_name(root, row.file)) for row in rows], [path]
@@ -72,22 +74,6 @@ def _holds_several(path: Path, rate_hz: float | None) -> bool:
         remedy = getattr(error, "remedy", None)
         return remedy is not None and remedy.setting == "recording"
     return False
-
-
-def _folder_rows(folder: Path) -> list[Row]:
-    """The classes take turns, so that `dataset.limit` keeps some of each."""
-    by_class = defaultdict(list)
-    for file in find_recordings(folder):
-        name = file.relative_to(folder)
-        label = name.parts[0].strip() if len(name.parts) > 1 else ""
-        by_class[label].append(Row(name.as_posix(), label))
-    if not any(by_class):
-        raise EcgfuseError(
-            f"{folder} has no folders with recordings. Put each class's files in a folder "
-            "named after it.",
-            remedy=Remedy("path", "Or set {setting} to a table of `file` and `label`."),
-        )
-    return list(in_turn(*by_class.values()))
 
 
 def _name(root: Path, cell: str) -> str:
@@ -133,6 +119,7 @@ def _describe(
         sex=sex_of(row.sex),
         age=age_of(row.age),
         lone_channel_serves=True,
+        picture=root / row.file if is_picture(root / row.file) else None,
         warnings=warnings,
     )
 

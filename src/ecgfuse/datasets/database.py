@@ -50,6 +50,7 @@ class Record:
     `windows` gives `(start_s, label)` pairs likewise, and each window becomes a record, which
     lasts `max_seconds` from its `start_s`. `leads` are read in place of the study's.
     `lone_channel_serves` lets a file's only channel, if it has no name, stand for the lead.
+    `picture` is the file of a record that is one, for which `open` is not called.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Record:
     start_s: float = 0.0
     leads: tuple[str, ...] = ()
     lone_channel_serves: bool = False
+    picture: Path | None = None
     warnings: tuple[str, ...] = ()
 
 

@@ -2,9 +2,12 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats
 from ecgfuse.datasets.database import Record
@@ -17,19 +20,16 @@ from ecgfuse.formats.leads import is_unnamed
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """`signals` is float32 `(leads, samples)` in millivolts, in the order of `dataset.leads`."""
+    """`signals` is float32 `(leads, samples)` in millivolts, or a picture's file as one row.
 
-    signals: Floats
+    `content` is a hash that is equal for identical records, whatever their names and formats.
+    """
+
+    signals: NDArray[Any]
+    content: str
     rate_hz: float
-    beats: list[tuple[float, str]]
-    warnings: list[str]
-
-    @property
-    def content(self) -> str:
-        """A hash that is equal for identical recordings, whatever their names and formats."""
-        # Whole microvolts, since formats differ in the last bits of the same samples.
-        microvolts = np.nan_to_num(np.rint(self.signals * 1000.0)) + 0.0  # no negative zero
-        return hashlib.sha256(np.ascontiguousarray(microvolts).data).hexdigest()[:20]
+    beats: Sequence[tuple[float, str]] = ()
+    warnings: Sequence[str] = ()
 
 
 def load(record: Record, options: DatasetOptions) -> Loaded:
@@ -54,7 +54,14 @@ def load(record: Record, options: DatasetOptions) -> Loaded:
         raise EcgfuseError(f"it is flat or has no valid samples in {', '.join(leads)}")
     if not alive.all():
         warnings.append("A lead is flat or has no valid samples; the other leads are used.")
-    return Loaded(signals, source.rate_hz, _beats(record, options, stop / source.rate_hz), warnings)
+    beats = _beats(record, options, stop / source.rate_hz)
+    return Loaded(signals, _content(signals), source.rate_hz, beats, warnings)
+
+
+def _content(signals: Floats) -> str:
+    # Whole microvolts, since formats differ in the last bits of the same samples.
+    microvolts = np.nan_to_num(np.rint(signals * 1000.0)) + 0.0  # no negative zero
+    return hashlib.sha256(np.ascontiguousarray(microvolts).data).hexdigest()[:20]
 
 
 def _channel(record: Record, source: Source, lead: str) -> str:

@@ -1,27 +1,31 @@
 """Read and label the records, and store the leads that the study uses."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 
-from ecgfuse.arrays import Floats
 from ecgfuse.datasets import DatasetOptions
 from ecgfuse.datasets.choosing import NOT_CHOSEN, NOT_IN_SUBSET
+from ecgfuse.datasets.class_folders import mixed
 from ecgfuse.datasets.database import Record
 from ecgfuse.datasets.labels import spelling_key
-from ecgfuse.datasets.loading import load
+from ecgfuse.datasets.loading import Loaded, load
 from ecgfuse.datasets.pool import NOT_MAPPED
 from ecgfuse.datasets.screening import screen
 from ecgfuse.datasets.selection import Selection, Wording, select_records
 from ecgfuse.errors import EcgfuseError, Remedy, say, warn
+from ecgfuse.formats import picture
 from ecgfuse.parallel import map_shards
 from ecgfuse.store import create_store, open_store, write_table
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import write_block
+from ecgfuse.study.traces import load_picture, write_block
 
 _BLOCK_RECORDS = 128
 _BLOCK_BYTES = 32 * 2**20
@@ -53,7 +57,11 @@ def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
     """Write the store `target`. Return a summary and the warnings, which it holds too."""
     options = selection.options
     records, excluded = selection.labelled()
-    tasks = list(enumerate(_blocks(records, len(options.leads))))
+    pictures = [record for record in records if record.picture]
+    if pictures and (other := next((record for record in records if not record.picture), None)):
+        raise mixed(options.path or "the pool", pictures[0].name, other.name)
+    leads = [picture.LEAD] if pictures else list(options.leads)
+    tasks = list(enumerate(_blocks(records, len(leads))))
     with create_store(target) as store:
         work = partial(_ingest, store, options, selection.wording)
         blocks = list(map_shards(work, tasks, "ingest"))
@@ -83,7 +91,8 @@ def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
             classes=classes,
             multilabel=options.multilabel,
             left_out=kept.left_out,
-            leads=list(options.leads),
+            leads=leads,
+            pictures=bool(pictures),
             simulated=any(source.name == "simulated" for source in options.sources),
             found=selection.found,
             full_set=selection.full_set,
@@ -115,22 +124,30 @@ def _ingest(
     number, records = task
     block = _Block()
     rows = []
-    signals: list[Floats] = []
+    signals: list[NDArray[Any]] = []
     for record in records:
         try:
-            loaded = load(record, options)
+            loaded = _load_picture(record.picture) if record.picture else load(record, options)
         except (EcgfuseError, OSError) as error:
             block.excluded.append((record.name, wording.reason(error)))
             continue
         before = (record.name, record.patient, record.label, record.database)
         after = (record.sex, record.age, record.official, loaded.content, float(loaded.rate_hz))
-        rows += [(*before, lead, *after) for lead in options.leads]
+        rows += [
+            (*before, lead, *after)
+            for lead in ([picture.LEAD] if record.picture else options.leads)
+        ]
         signals.extend(loaded.signals)
         block.beats += [(record.name, *beat) for beat in loaded.beats]
         block.warnings += [(record.name, wording.without_roots(text)) for text in loaded.warnings]
     places = write_block(store, number, signals)
     block.traces = pd.DataFrame(rows, columns=[*_BEFORE_LEAD, "lead", *_AFTER_LEAD]).join(places)
     return block
+
+
+def _load_picture(path: Path) -> Loaded:
+    file, content = load_picture(path)
+    return Loaded(file[None], content, rate_hz=math.nan)
 
 
 def _about_the_set(options: DatasetOptions, present: list[str]) -> Iterator[str]:
