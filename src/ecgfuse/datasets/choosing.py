@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from ecgfuse.datasets.database import Excluded, Record
 from ecgfuse.datasets.labels import check_classes, spelling_key
-from ecgfuse.datasets.options import SourceOptions
+from ecgfuse.datasets.source_options import SourceOptions
 from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.tasks import join_label, split_label
 
@@ -30,12 +30,12 @@ def with_named_roles(records: list[Record], options: SourceOptions) -> list[Reco
     if not named or not records:
         return records
     records = [replace(record, official=role_of(record)) for record in records]
-    for role in named.keys() - {record.official for record in records}:
+    for role in sorted(named.keys() - {record.official for record in records}):
         warning = (
-            f"`{role}` names none of the {options.name} records in use that are free for it. "
+            f"`{role}` names none of the {options.name} records in use. "
             f"They have names such as {records[0].name}."
         )
-        records[0] = replace(records[0], warnings=(*sorted((*records[0].warnings, warning)),))
+        records[0] = replace(records[0], warnings=(*records[0].warnings, warning))
     return records
 
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 from ecgfuse.datasets.choosing import label_parts
 from ecgfuse.datasets.database import ANY_LEAD, Excluded, Record
 from ecgfuse.datasets.labels import spelling_key
-from ecgfuse.datasets.options import DatasetOptions, Part, Rule
+from ecgfuse.datasets.options import DatasetOptions
+from ecgfuse.datasets.source_options import Part, Rule
 from ecgfuse.tasks import join_label
 
 NOT_MAPPED = "no rule of `relabel` gives it a class"

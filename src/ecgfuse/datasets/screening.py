@@ -45,7 +45,8 @@ def screen(traces: pd.DataFrame, beats: pd.DataFrame, options: DatasetOptions) -
     if result.left_out:
         listed = ", ".join(f"{name} ({count})" for name, count in result.left_out.items())
         rare = f"fewer than {fewest} patients" if fewest > 1 else "no patient"
-        rare += " with them, or without" * options.multilabel
+        if options.multilabel and fewest > 1:
+            rare += " with them or without them, or (0) no official training record"
         if not result.classes:
             raise EcgfuseError(
                 f"all classes have {rare}: {listed[:300]}.",

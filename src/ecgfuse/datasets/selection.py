@@ -13,8 +13,9 @@ from ecgfuse.datasets.custom import root_of
 from ecgfuse.datasets.database import Database, Excluded, Item, Record, Request
 from ecgfuse.datasets.downloads.provide import provide
 from ecgfuse.datasets.files import relative, sha256_of, sizes
-from ecgfuse.datasets.options import DatasetOptions, SourceOptions
+from ecgfuse.datasets.options import DatasetOptions
 from ecgfuse.datasets.pool import pool_records
+from ecgfuse.datasets.source_options import SourceOptions
 from ecgfuse.errors import EcgfuseError
 
 STUDY_SETTINGS = {

@@ -1,0 +1,168 @@
+"""The parameters of one database, on its own or as a part of a pool."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from ecgfuse.datasets.catalog import DATABASES
+from ecgfuse.datasets.database import Database, Labelling
+from ecgfuse.datasets.labels import check_classes
+from ecgfuse.formats.leads import standard_name
+from ecgfuse.options import Options, not_one_of
+
+
+def as_texts(given: Any) -> Any:
+    """One name stands for a list of one. YAML reads names such as 0 and 106 as numbers."""
+    names = [given] if isinstance(given, str | int | float) else () if given is None else given
+    if isinstance(names, list | tuple):
+        return [str(name) if isinstance(name, int | float) else name for name in names]
+    return given
+
+
+def _standard_leads(leads: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(standard_name, leads)))
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(as_texts)]
+Leads = Annotated[Names, AfterValidator(_standard_leads)]
+Roles = Annotated[tuple[Literal["train", "validation", "test"], ...], BeforeValidator(as_texts)]
+
+
+class Rule(Options):
+    """Maps labels of one part of a pool to the pool's classes."""
+
+    when: Names = Field((), description="Applies to records with any of these; empty is all.")
+    unless: Names = Field((), description="Does not apply to records with any of these.")
+    then: Names = Field(
+        description="A class, a list of the classes that remain possible, or null to exclude."
+    )
+    more_leads: Leads = Field(
+        (), description="With `leads: any`: further leads to take from these training records."
+    )
+
+
+class SourceOptions(Options):
+    """The keys that a study's data set shares with each part of a pool."""
+
+    name: str = Field(description="A name from `ecgfuse datasets`; `custom` is your own files.")
+    task: str | None = Field(
+        None,
+        description="Which labels to use; null is the database's first task. For `custom` and "
+        "`pool`, `findings` allows several labels a record.",
+    )
+    path: str | None = Field(
+        None, description="For `custom`: a label table, or a folder with a folder per class."
+    )
+    leads: Leads = Field(
+        ("II",),
+        min_length=1,
+        description="A lead, a list of leads or `all`; by default II, or else the database's "
+        "first. In a pool, `any` makes each lead of each part a recording of its own.",
+    )
+    limit: int | None = Field(
+        None, ge=1, strict=True, description="Use and fetch only the first so many records."
+    )
+    classes: Names | None = Field(
+        None, min_length=1, description="Keep only these classes or findings; null keeps all."
+    )
+    max_seconds: float | None = Field(
+        None, ge=1, description="Use only the first so many seconds of each recording."
+    )
+    rate: float | None = Field(
+        None, gt=0, description="For `custom`: the sampling rate in Hz of files that state none."
+    )
+    window_s: float = Field(
+        10.0, ge=2, le=600, description="For task `rhythm` of `mitdb`: the length of a window."
+    )
+    test: Names = Field(
+        (),
+        description="The test records of `split.by: official`, in place of the publisher's: "
+        "names, or patterns such as `*[05]`.",
+    )
+    validation: Names = Field((), description="Its validation records, in the same way.")
+    subset: Roles = Field(
+        (),
+        description="Keep only the official `train`, `validation` or `test` records; empty is all.",
+    )
+
+    @property
+    def database(self) -> Database:
+        return DATABASES[self.name]
+
+    @property
+    def task_name(self) -> str:
+        tasks = self.database.tasks
+        return self.task if self.task and self.task in tasks else next(iter(tasks))
+
+    @property
+    def labelling(self) -> Labelling:
+        return self.database.tasks[self.task_name]
+
+    @property
+    def labels_beats(self) -> bool:
+        return self.labelling.labels_beats
+
+    @property
+    def multilabel(self) -> bool:
+        return self.labelling.multilabel
+
+    @model_validator(mode="before")
+    @classmethod
+    def _database_leads(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or str(given.get("name")) not in DATABASES:
+            return given
+        offered = DATABASES[given["name"]].leads
+        leads = as_texts(given.get("leads", "II" if "II" in offered else offered[0]))
+        if isinstance(leads, list) and [str(lead).lower() for lead in leads] == ["all"]:
+            leads = offered
+        return {**given, "leads": leads}
+
+    @field_validator("name")
+    @classmethod
+    def _known_database(cls, name: str) -> str:
+        if name not in DATABASES:
+            raise ValueError(not_one_of("database", name, DATABASES))
+        return name
+
+    @model_validator(mode="after")
+    def _fits_database(self) -> Self:
+        if self.name == "custom":
+            if not self.path:
+                raise ValueError(
+                    "`custom` needs dataset.path: a label table, or a folder with a folder "
+                    "per class"
+                )
+            return self
+        if self.task is not None and self.task not in self.database.tasks:
+            raise ValueError(not_one_of(f"{self.name} task", self.task, self.database.tasks))
+        self._check_names(self.leads, self.classes or ())
+        return self
+
+    def _check_names(self, leads: tuple[str, ...], classes: tuple[str, ...]) -> None:
+        offered = self.database.leads + self.database.other_leads
+        for lead in leads:
+            if lead not in offered and self.name not in ("custom", "pool"):
+                raise ValueError(not_one_of(f"{self.name} lead", lead, [*offered, "all"]))
+        if self.labelling.classes and (problem := check_classes(classes, self.labelling.classes)):
+            raise ValueError(problem)
+
+
+class Part(SourceOptions):
+    """One database of a pool."""
+
+    relabel: tuple[Rule, ...] = Field(
+        (),
+        description="Rules that map its labels to the pool's classes. The first that applies "
+        "decides, or with task `findings` all do. Empty keeps the labels.",
+    )
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        if self.name == "pool":
+            raise ValueError("a part cannot be a pool. List its databases as parts")
+        if self.relabel and self.labels_beats:
+            raise ValueError("relabel applies to records, and this task labels beats. Remove it")
+        for rule in self.relabel:
+            self._check_names(rule.more_leads, rule.when + rule.unless)
+        return self
