@@ -95,12 +95,15 @@ def test_offline_the_first_records_present_are_used(samples, tmp_path, monkeypat
 
 
 @pytest.mark.slow
-def test_ptbxl_follows_its_rule_and_folds(samples, tmp_path):
-    samples("ptbxl")
-    options = DatasetOptions(name="ptbxl", task="normal-mi-lbbb", limit=1496)
-    records, excluded = select_records(options, tmp_path).labelled()
-    assert counts(records) == {"normal": 770, "MI": 270, "LBBB": 34}
-    assert len(excluded) == 422
+def test_ptbxl_follows_its_rules_and_folds(samples, tmp_path):
+    folder = samples("ptbxl")
+    fold_10 = pd.read_csv(folder / "ptbxl_database.csv").query("strat_fold == 10")["filename_lr"]
+    if not all((folder / f"{name}.dat").exists() for name in fold_10):
+        pytest.skip("needs all of PTB-XL's fold 10")
+    assert len(labelled(tmp_path, name="ptbxl", task="superclass", subset="test")[0]) == 2158
+    records, _ = labelled(tmp_path, name="ptbxl", task="normal-mi-lbbb")
+    tested = [record for record in records if record.official == "test"]
+    assert counts(tested) == {"normal": 912, "MI": 545, "LBBB": 54}
     table = pd.DataFrame(map(vars, records))
     assert set(table["official"]) == {"train", "validation", "test"}
     assert table.groupby("patient")["official"].nunique().max() == 1
@@ -225,13 +228,6 @@ def test_ptbxl_has_the_benchmarks_tasks(data, tmp_path, task, label):
     (record,), excluded = labelled(tmp_path, name="ptbxl", task=task)
     assert (record.label, record.official) == (label, "validation")
     assert excluded == [("b", "it has no finding of the task")]
-
-
-@pytest.mark.slow
-def test_ptbxl_has_the_published_test_fold(samples, tmp_path):
-    samples("ptbxl")
-    records, _ = labelled(tmp_path, name="ptbxl", task="superclass", subset="test")
-    assert len(records) == 2158
 
 
 def test_chapman_findings_with_few_patients_are_left_out_and_listed(samples, ingest):

@@ -187,7 +187,9 @@ def _about_exclusions(selection: Selection, excluded: list[tuple[str, str]]) -> 
     ]
     if not lost:
         return []
-    total = f"{len(lost):,} of your files cannot be used. {selection.names['excluded']} lists them."
+    total = f"{len(lost):,} of your files cannot be used."
+    if listing := selection.names.get("excluded"):
+        total += f" {listing} lists them."
     return [total, *_by_text(lost)]
 
 
