@@ -29,6 +29,14 @@ def scheduler() -> str | None:
     return os.environ.get("ECGFUSE_SCHEDULER") or None
 
 
+def device() -> str | None:
+    """`ECGFUSE_DEVICE`: where networks run. By default, on a GPU if there is one."""
+    given = os.environ.get("ECGFUSE_DEVICE", "").strip().lower()
+    if given not in ("", "cpu", "cuda", "mps"):
+        raise EcgfuseError(f"ECGFUSE_DEVICE is {given!r}. Set it to cpu, cuda or mps, or unset it.")
+    return given or None
+
+
 def workers() -> int:
     """`ECGFUSE_WORKERS`: how many cores a stage uses. All of them by default."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -10,7 +10,7 @@ from ecgfuse.inference.encoders import ENCODERS, BlendNet
 from ecgfuse.inference.heads.layers import Dense
 from ecgfuse.networks.extractor import Extractor, feature_shape
 from ecgfuse.tasks import task_for
-from ecgfuse.training.batches import augment
+from ecgfuse.training.batches import Batches, ViewRows
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.loop import Trainer
 from ecgfuse.training.network import Network, weights_of
@@ -47,7 +47,7 @@ def train(encoder, views, folder, fusion=None, on_epoch=lambda _: None, **option
     branches = [encoder.build(view.shape[1:], Path()) for view in views]
     shapes = [feature_shape(b, view.shape[1:]) for b, view in zip(branches, views, strict=True)]
     network = Network(branches, shapes, fusion or FusionOptions(), 0.5, settings.top, 2)
-    trainer = Trainer(network, views, TASK, settings, seed=0)
+    trainer = Trainer(network, Batches([*map(ViewRows, views)]), TASK, settings, seed=0)
     return network, *trainer.fit(TRAIN, VALIDATION, folder / "checkpoint", on_epoch)
 
 
@@ -60,8 +60,17 @@ def test_every_encoder_learns(kind, tmp_path):
     assert kept["validation_accuracy"] >= 0.9
 
 
-@pytest.mark.parametrize(("optimizer", "rate"), [("adam", 3e-3), ("sgd", 0.02), ("rmsprop", 2e-3)])
-def test_a_resumed_run_ends_in_the_weights_of_an_unbroken_one(optimizer, rate, tmp_path):
+@pytest.mark.parametrize(
+    ("optimizer", "rate", "more"),
+    [
+        ("adam", 3e-3, {}),
+        ("sgd", 0.02, {"top_epochs": 3, "warmup_epochs": 1, "schedule": "cosine"}),
+        ("rmsprop", 2e-3, {"augment": {"shift": 0.5, "mask": 0.2}}),
+        ("adamw", 0.01, {"weight_decay": 0.1, "encoder_rate": 0.5, "top_epochs": 1}),
+        ("adamw", 0.01, {"schedule": "one-cycle", "average_epochs": 2, "patience": None}),
+    ],
+)
+def test_a_resumed_run_ends_in_the_weights_of_an_unbroken_one(optimizer, rate, more, tmp_path):
     def die(history):
         if len(history) == 2:
             raise KeyboardInterrupt
@@ -69,8 +78,8 @@ def test_a_resumed_run_ends_in_the_weights_of_an_unbroken_one(optimizer, rate, t
     options = {
         "optimizer": optimizer, "learning_rate": rate, "epochs": 5, "rate_decay": 0.9,
         "patience": 4, "rotation_deg": 5, "top": {"dropout": 0.3},
-    }  # fmt: skip
-    encoder, views = BlendNet(channels=(4, 4)), [waves("image")]
+    } | more  # fmt: skip
+    encoder, views = BlendNet(channels=(4, 4), batch_norm=True), [waves("image")]
     whole, history, _ = train(encoder, views, tmp_path / "whole", **options)
     with pytest.raises(KeyboardInterrupt):
         train(encoder, views, tmp_path, on_epoch=die, **options)
@@ -120,7 +129,8 @@ def test_the_dense_head_gives_the_networks_own_probabilities(kind, pooling, tmp_
     np.testing.assert_allclose(found, expected.detach(), atol=1e-5)
 
 
-def test_mixed_precision_learns(tmp_path):
+def test_mixed_precision_learns(tmp_path, monkeypatch):
+    monkeypatch.setattr("ecgfuse.training.loop.half_precision", lambda _: torch.bfloat16)
     *_, kept = train(BlendNet(channels=(4, 4)), [waves("image")], tmp_path, mixed_precision=True)
     assert kept["validation_accuracy"] >= 0.9
 
@@ -134,14 +144,6 @@ def test_focal_loss_by_hand():
     found = TASK.loss(torch.tensor([[0.8, 0.2], [0.8, 0.2]]).log(), torch.eye(2), gamma=2)
     expected = [-(0.2**2) * np.log(0.8), -(0.8**2) * np.log(0.2)]
     np.testing.assert_allclose(found, expected, rtol=1e-5)
-
-
-def test_augmentation_moves_all_images_of_a_row_alike_and_leaves_signals():
-    torch.manual_seed(0)
-    images, signals = torch.from_numpy(waves("image")), torch.from_numpy(waves("signal"))
-    first, second, third = augment([images, images.clone(), signals], 20, 0.1)
-    assert torch.equal(first, second) and third is signals
-    assert first.shape == images.shape and (first - images).abs().mean() > 5
 
 
 @pytest.fixture

@@ -1,11 +1,13 @@
 """The table of encoders: each turns one view into features."""
 
+from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, SerializeAsAny, field_validator
 
 from ecgfuse.arrays import Pooling, Shape
+from ecgfuse.inference.builtin import BUILT_IN, FOLDER
 from ecgfuse.options import Options, by_kind, table_of
 
 if TYPE_CHECKING:
@@ -17,16 +19,56 @@ _POOLING = (
 )
 
 
+Widths = tuple[Annotated[int, Field(ge=1)], ...]
+
+_PICKLES = (".pt", ".pth", ".bin", ".ckpt", ".pkl", ".pickle", ".tar", ".h5")
+
+
 class Encoder(Options):
     kind: str
     takes: ClassVar[tuple[str, ...]]
-    needs_training: ClassVar[bool] = True
+    weights: str = Field(
+        "random",
+        description="`random`, a `.safetensors` file, or a trained ecgfuse model to start from: "
+        "its folder, or a built-in model's name.",
+    )
     frozen: bool = Field(False, description="Keep the starting weights while other encoders train.")
 
     @property
+    def needs_training(self) -> bool:
+        return self.weights == "random"
+
+    @property
+    def stages_frozen(self) -> int:
+        """How many early stages are the same in every fold's trained network."""
+        return 0
+
+    @property
     def weights_file(self) -> str | None:
-        """The file of starting weights that the parameters name, if any."""
-        return None
+        """The file or model of starting weights that the parameters name, if any."""
+        return None if self.weights in ("pretrained", "random") else self.weights
+
+    def starting_file(self, home: Path) -> Path | None:
+        """Where `weights_file` is: a safetensors file, or a model's `model.json`, which holds the
+        checksums of its weights. It may not exist."""
+        if self.weights_file is None:
+            return None
+        path = home / Path(self.weights).expanduser()
+        if path.suffix == ".safetensors" or path.name == "model.json":
+            return path
+        built_in = self.weights in BUILT_IN and not (path / "model.json").exists()
+        return (FOLDER / self.weights if built_in else path) / "model.json"
+
+    @field_validator("weights")
+    @classmethod
+    def _no_pickle(cls, given: str) -> str:
+        published = cls.model_fields["weights"].default == "pretrained"
+        if not given or given.endswith(_PICKLES) or (given == "pretrained" and not published):
+            raise ValueError(
+                f"{given!r} is not allowed. Allowed: {'pretrained, ' * published}random, "
+                "a .safetensors file, a saved model"
+            )
+        return given
 
     def kept_axes(self, shape: Shape) -> Shape:
         """The sizes of a view that its features' shape depends on."""
@@ -35,7 +77,7 @@ class Encoder(Options):
     def build(self, shape: Shape, home: Path | None) -> "Branch":
         """Make the branch for rows of `shape`.
 
-        Starting weights are loaded, with relative paths under `home`. Without `home` they are
+        Published weights are loaded, with relative paths under `home`. Without `home` they are
         not: the caller has saved weights to put in.
         """
         raise NotImplementedError
@@ -54,10 +96,10 @@ class ImageEncoder(Encoder):
 class Backbone(ImageEncoder):
     """An image network that starts from published weights."""
 
-    needs_training = False
     weights: str = Field(
         "pretrained",
-        description="`pretrained` (from Hugging Face), `random`, or a `.safetensors` file.",
+        description="`pretrained` (from Hugging Face), `random`, a `.safetensors` file, or a "
+        "trained ecgfuse model: its folder, or a built-in model's name.",
     )
     stage: tuple[int, ...] = Field(
         (-1,),
@@ -65,24 +107,25 @@ class Backbone(ImageEncoder):
         description="The network stage that gives the features, or a list of them. "
         "For a ResNet 0 to 4 are strides 2 to 32; -1 is the last.",
     )
+    frozen_stages: int = Field(
+        0,
+        ge=0,
+        description="How many of the first stages keep their weights in training. Their output "
+        "is computed once, unless augmentation or SMOTE changes the images.",
+    )
 
     @property
-    def weights_file(self) -> str | None:
-        return None if self.weights in ("pretrained", "random") else self.weights
+    def needs_training(self) -> bool:
+        return False
+
+    @property
+    def stages_frozen(self) -> int:
+        return self.frozen_stages
 
     @field_validator("stage", mode="before")
     @classmethod
     def _one_or_several(cls, given: Any) -> Any:
         return [given] if isinstance(given, int | str) else given
-
-    @field_validator("weights")
-    @classmethod
-    def _no_pickle(cls, given: str) -> str:
-        if given not in ("pretrained", "random") and not given.endswith(".safetensors"):
-            raise ValueError(
-                f"{given!r} is not allowed. Allowed: pretrained, random, a .safetensors file"
-            )
-        return given
 
 
 class Timm(Backbone):
@@ -112,32 +155,52 @@ class BlendNet(ImageEncoder):
     """A branch of BlendNet: layers of 3×3 convolution, ReLU and 2×2 pooling."""
 
     kind: str = "blendnet"
-    channels: tuple[Annotated[int, Field(ge=1)], ...] = Field(
-        (16, 32, 64, 64), min_length=1, description="The width of each layer."
+    channels: Widths = Field((16, 32, 64, 64), min_length=1, description="The width of each layer.")
+    batch_norm: bool = Field(False, description="Normalise each layer's output.")
+    stride: int = Field(
+        1, ge=1, description="The first layer's step. Its kernel is `2 * stride + 1` pixels wide."
     )
     pooling: Pooling = Field("none", description=_POOLING)
 
     def build(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.blendnet import blendnet_branch
 
-        return blendnet_branch(shape[-1], self.channels, self.pooling)
+        return blendnet_branch(shape[-1], self.channels, self.pooling, self.batch_norm, self.stride)
 
 
 class LightResAttNet(ImageEncoder):
-    """Three pre-activation residual blocks with spatial attention."""
+    """Pre-activation residual blocks with spatial attention."""
 
     kind: str = "light-resattnet"
+    channels: Widths = Field(
+        (32, 64, 128, 256), min_length=2, description="The first layer's width, then each block's."
+    )
 
     def build(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.resattnet import resattnet_branch
 
-        return resattnet_branch(shape[-1], self.pooling)
+        return resattnet_branch(shape[-1], self.channels, self.pooling)
 
 
-class SequenceEncoder(Encoder):
-    """A network that reads the signal in steps of a few samples."""
+class SignalEncoder(Encoder):
+    """A network that reads rows `(samples,)` or `(channels, samples)`."""
 
     takes = ("signal",)
+    crop: float = Field(
+        1.0,
+        gt=0,
+        le=1,
+        description="Train on random crops of this share of the segment. The features are then "
+        "the mean over crops that overlap by half.",
+    )
+
+    def crop_samples(self, shape: Shape) -> int:
+        return max(round(self.crop * shape[-1]), 1)
+
+
+class SequenceEncoder(SignalEncoder):
+    """A network that reads the signal in steps of a few samples."""
+
     width: int = Field(128, ge=4, multiple_of=4, description="The size of the hidden state.")
     layers: int = Field(2, ge=1, description="The number of layers.")
     dropout: float = Field(0.2, ge=0, lt=1, description="Dropout between layers.")
@@ -152,7 +215,8 @@ class Lstm(SequenceEncoder):
     def build(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.sequences import LstmBranch
 
-        return LstmBranch(self.width, self.layers, self.dropout, self.patch)
+        crop = self.crop_samples(shape)
+        return LstmBranch(shape, crop, self.width, self.layers, self.dropout, self.patch)
 
 
 class Transformer(SequenceEncoder):
@@ -163,22 +227,27 @@ class Transformer(SequenceEncoder):
     def build(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.sequences import TransformerBranch
 
-        return TransformerBranch(self.width, self.layers, self.dropout, self.patch, shape[0])
+        crop = self.crop_samples(shape)
+        return TransformerBranch(shape, crop, self.width, self.layers, self.dropout, self.patch)
 
 
-class ResNet1d(Encoder):
-    """A one-dimensional ResNet."""
+class ResNet1d(SignalEncoder):
+    """A one-dimensional ResNet. Its first layer and each block halve the length."""
 
     kind: str = "resnet1d"
-    takes = ("signal",)
-    channels: tuple[Annotated[int, Field(ge=1)], ...] = Field(
+    channels: Widths = Field(
         (32, 64, 128, 128), min_length=1, description="The width of each residual block."
+    )
+    kernel: int = Field(7, ge=3, description="The taps of a block's convolutions, made odd.")
+    pooling: Literal["average", "average-max"] = Field(
+        "average", description="The features are each channel's mean over time, or its peak too."
     )
 
     def build(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.sequences import ResNet1dBranch
 
-        return ResNet1dBranch(self.channels)
+        crop, peaks = self.crop_samples(shape), self.pooling == "average-max"
+        return ResNet1dBranch(shape, crop, self.channels, self.kernel | 1, peaks)
 
 
 class Identity(Encoder):
@@ -186,7 +255,10 @@ class Identity(Encoder):
 
     kind: str = "identity"
     takes = ("table", "signal")
-    needs_training = False
+
+    @property
+    def needs_training(self) -> bool:
+        return False
 
     def kept_axes(self, shape: Shape) -> Shape:
         return shape
@@ -194,7 +266,7 @@ class Identity(Encoder):
     def build(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.branch import IdentityBranch
 
-        return IdentityBranch(shape[0])
+        return IdentityBranch(prod(shape))
 
 
 ENCODERS: dict[str, type[Encoder]] = table_of(

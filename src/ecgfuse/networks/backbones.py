@@ -139,12 +139,14 @@ class _Tapped(nn.ModuleDict):
         layers = dict(network.named_children())
         last = max(list(layers).index(tap) for tap in taps)
         super().__init__(dict(list(layers.items())[: last + 1]))
-        self.taps = taps
+        # Named as in timm's cut networks.
+        self.return_layers = taps
+        self.stage_ends = _GOOGLENET_STAGES
 
     def forward(self, x: Tensor) -> list[Tensor]:
         maps = []
         for name, layer in self.items():
             x = layer(x)
-            if name in self.taps:
+            if name in self.return_layers:
                 maps.append(x)
         return maps

@@ -9,12 +9,16 @@ from ecgfuse.arrays import Pooling
 from ecgfuse.networks.branch import ImageBranch, Layers
 
 
-def blendnet_branch(colours: int, channels: Sequence[int], pooling: Pooling) -> ImageBranch:
+def blendnet_branch(
+    colours: int, channels: Sequence[int], pooling: Pooling, batch_norm: bool, stride: int
+) -> ImageBranch:
     layers: list[nn.Module] = []
     for before, after in pairwise([colours, *channels]):
-        convolution = nn.Conv2d(before, after, 3, padding=1)
+        step = 1 if layers else stride
+        convolution = nn.Conv2d(before, after, 2 * step + 1, step, padding=step)
         # With no batch norm, PyTorch's default start fades the signal layer by layer.
         nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
-        # Pooling and ReLU commute, and this order rectifies a quarter as many values.
-        layers += [convolution, nn.MaxPool2d(2), nn.ReLU()]
+        # Pooling first leaves a quarter as many values to normalise and rectify.
+        norm = [nn.BatchNorm2d(after)] if batch_norm else []
+        layers += [convolution, nn.MaxPool2d(2), *norm, nn.ReLU()]
     return ImageBranch(Layers(*layers), pooling)

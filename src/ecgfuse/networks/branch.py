@@ -8,6 +8,7 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 
 from ecgfuse.arrays import Pooling
+from ecgfuse.networks.device import in_layout
 
 Branch = nn.Module
 
@@ -36,12 +37,15 @@ class ImageBranch(nn.Module):
         self.register_buffer("mean", torch.tensor(mean) * 255)
         self.register_buffer("std", torch.tensor(std) * 255)
 
-    def maps(self, images: Tensor) -> list[Tensor]:
-        """Pixels `(n, height, width, channels)` in 0..255 to maps `(n, channels, rows, time)`."""
+    def scale(self, images: Tensor) -> Tensor:
         # Broadcasting turns a gray image into the three channels that ImageNet weights expect.
         # The permutation leaves memory channels-last, where convolutions are fastest.
         scaled = ((images.float() - self.mean) / self.std).permute(0, 3, 1, 2)
-        return list(self.trunk(scaled))
+        return in_layout(scaled)
+
+    def maps(self, images: Tensor) -> list[Tensor]:
+        """Pixels `(n, height, width, channels)` in 0..255 to maps `(n, channels, rows, time)`."""
+        return list(self.trunk(self.scale(images)))
 
     def pool(self, maps: list[Tensor]) -> Tensor:
         if self.pooling != "none":
@@ -67,3 +71,6 @@ class IdentityBranch(nn.BatchNorm1d):
 
     def __init__(self, columns: int) -> None:
         super().__init__(columns, affine=False, momentum=None)
+
+    def forward(self, rows: Tensor) -> Tensor:
+        return super().forward(rows.flatten(1))

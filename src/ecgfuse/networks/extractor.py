@@ -11,7 +11,8 @@ from torch.nn.utils import fuse_conv_bn_eval
 
 from ecgfuse.arrays import Floats, Shape
 from ecgfuse.networks.branch import Branch, ImageBranch
-from ecgfuse.networks.device import pick_device
+from ecgfuse.networks.device import layout_on, pick_device
+from ecgfuse.networks.stages import split_stages
 
 # A batch of about four 224×224 images keeps the feature maps in a core's cache.
 _CPU_BATCH_VALUES = 200_000
@@ -25,26 +26,41 @@ def feature_shape(branch: Branch, shape: Shape) -> Shape:
 
 
 class Extractor:
-    """Rows of a view to float32 features. Takes `branch` over and rewrites it."""
+    """Rows of a view to float32 features. Takes `branch` over and rewrites it.
 
-    def __init__(self, branch: Branch, shape: Shape, threads: int | None = None) -> None:
+    With `frozen_stages`, `early` and then `late` give the same as a call.
+    """
+
+    def __init__(
+        self, branch: Branch, shape: Shape, threads: int | None = None, frozen_stages: int = 0
+    ) -> None:
         self.device, self.threads = pick_device(), threads
         self.branch = branch.eval()
         if isinstance(branch, ImageBranch):
             _fold_batch_norms(branch, shape)
-            branch.to(memory_format=torch.channels_last)
+            branch.to(memory_format=layout_on(self.device))
         branch.to(self.device)
+        self._parts = split_stages(branch, frozen_stages) if frozen_stages else ()
+        values = int(np.prod(shape[:2]))
+        on_cpu = self.device.type == "cpu"
+        self._batch_rows = max(_CPU_BATCH_VALUES // values, 1) if on_cpu else _GPU_BATCH_ROWS
+
+    def __call__(self, rows: NDArray[Any]) -> Floats:
+        return self._run(self.branch, rows)
+
+    def early(self, rows: NDArray[Any]) -> Floats:
+        return self._run(self._parts[0], rows)
+
+    def late(self, maps: Floats) -> Floats:
+        return self._run(self._parts[1], maps)
 
     @torch.inference_mode()
-    def __call__(self, rows: NDArray[Any]) -> Floats:
+    def _run(self, network: nn.Module, rows: NDArray[Any]) -> Floats:
         if self.threads:
             # The setting belongs to the calling thread.
             torch.set_num_threads(self.threads)
-        size = max(_CPU_BATCH_VALUES // int(np.prod(rows.shape[1:3])), 1)
-        batches = torch.from_numpy(rows).split(
-            size if self.device.type == "cpu" else _GPU_BATCH_ROWS
-        )
-        return torch.cat([self.branch(each.to(self.device)).cpu() for each in batches]).numpy()
+        batches = torch.from_numpy(rows).split(self._batch_rows)
+        return torch.cat([network(each.to(self.device)).cpu() for each in batches]).numpy()
 
 
 @torch.no_grad()

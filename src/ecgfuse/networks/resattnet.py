@@ -1,5 +1,8 @@
 """Light-ResAttNet (El Boujnouni 2026)."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 
@@ -7,12 +10,11 @@ from ecgfuse.arrays import Pooling
 from ecgfuse.networks.branch import ImageBranch, Layers
 
 
-def resattnet_branch(colours: int, pooling: Pooling) -> ImageBranch:
+def resattnet_branch(colours: int, channels: Sequence[int], pooling: Pooling) -> ImageBranch:
+    first = channels[0]
     trunk = Layers(
-        nn.Sequential(nn.Conv2d(colours, 32, 5, 2, 2), nn.BatchNorm2d(32), nn.ReLU()),
-        _Block(32, 64, stride=1),
-        _Block(64, 128, stride=2),
-        _Block(128, 256, stride=2),
+        nn.Sequential(nn.Conv2d(colours, first, 5, 2, 2), nn.BatchNorm2d(first), nn.ReLU()),
+        *(_Block(*widths, stride=2 if k else 1) for k, widths in enumerate(pairwise(channels))),
         SpatialAttention(),
     )
     return ImageBranch(trunk, pooling)

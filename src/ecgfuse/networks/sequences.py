@@ -1,39 +1,68 @@
-"""Branches that read the signal itself, `(n, samples)`, and give `(n, features)`."""
+"""Branches that read the signal itself, `(n, samples)` or `(n, channels, samples)`."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
+from ecgfuse.arrays import Shape
+
+
+class SignalBranch(nn.Module):
+    """Reads `crop` samples at once. A longer signal gives the mean of its crops' features."""
+
+    def __init__(self, shape: Shape, crop: int) -> None:
+        super().__init__()
+        self.channels, self.crop = math.prod(shape[:-1]), crop
+
+    def forward(self, signals: Tensor) -> Tensor:
+        x = signals[:, None] if signals.ndim == 2 else signals
+        spare = x.shape[2] - self.crop
+        if not spare:
+            return self.encode(x)
+        steps = math.ceil(2 * spare / self.crop)
+        starts = [spare * k // steps for k in range(steps + 1)]
+        crops = torch.stack([x[:, :, at : at + self.crop] for at in starts], 1)
+        return torch.mean(torch.unflatten(self.encode(crops.flatten(0, 1)), 0, (-1, steps + 1)), 1)
+
+    def encode(self, crops: Tensor) -> Tensor:
+        """`(n, channels, crop)` to `(n, features)`."""
+        raise NotImplementedError
+
 
 class _Patches(nn.Module):
     """Embeds runs of `patch` samples as `(n, steps, width)`."""
 
-    def __init__(self, width: int, patch: int) -> None:
+    def __init__(self, channels: int, width: int, patch: int) -> None:
         super().__init__()
-        self.embed = nn.Conv1d(1, width, patch, stride=patch)
+        self.embed = nn.Conv1d(channels, width, patch, stride=patch)
 
     def forward(self, signals: Tensor) -> Tensor:
-        return torch.transpose(self.embed(signals[:, None]), 1, 2)
+        return torch.transpose(self.embed(signals), 1, 2)
 
 
-class LstmBranch(nn.Module):
-    def __init__(self, width: int, layers: int, dropout: float, patch: int) -> None:
-        super().__init__()
-        self.patches = _Patches(width, patch)
+class LstmBranch(SignalBranch):
+    def __init__(
+        self, shape: Shape, crop: int, width: int, layers: int, dropout: float, patch: int
+    ) -> None:
+        super().__init__(shape, crop)
+        self.patches = _Patches(self.channels, width, patch)
         dropout = dropout if layers > 1 else 0.0
         self.lstm = nn.LSTM(width, width, layers, batch_first=True, dropout=dropout)
 
-    def forward(self, signals: Tensor) -> Tensor:
-        return torch.mean(self.lstm(self.patches(signals))[0], 1)
+    def encode(self, crops: Tensor) -> Tensor:
+        return torch.mean(self.lstm(self.patches(crops))[0], 1)
 
 
-class TransformerBranch(nn.Module):
-    def __init__(self, width: int, layers: int, dropout: float, patch: int, samples: int) -> None:
-        super().__init__()
-        self.patches = _Patches(width, patch)
-        self.position = nn.Parameter(0.02 * torch.randn(samples // patch, width))
+class TransformerBranch(SignalBranch):
+    def __init__(
+        self, shape: Shape, crop: int, width: int, layers: int, dropout: float, patch: int
+    ) -> None:
+        super().__init__(shape, crop)
+        self.patches = _Patches(self.channels, width, patch)
+        self.position = nn.Parameter(0.02 * torch.randn(crop // patch, width))
         self.layers = nn.Sequential(
             *(
                 nn.TransformerEncoderLayer(
@@ -44,28 +73,35 @@ class TransformerBranch(nn.Module):
             nn.LayerNorm(width),
         )
 
-    def forward(self, signals: Tensor) -> Tensor:
-        return torch.mean(self.layers(self.patches(signals) + self.position), 1)
+    def encode(self, crops: Tensor) -> Tensor:
+        return torch.mean(self.layers(self.patches(crops) + self.position), 1)
 
 
-class ResNet1dBranch(nn.Module):
-    def __init__(self, channels: Sequence[int]) -> None:
-        super().__init__()
+class ResNet1dBranch(SignalBranch):
+    def __init__(
+        self, shape: Shape, crop: int, channels: Sequence[int], taps: int, peaks: bool
+    ) -> None:
+        super().__init__(shape, crop)
+        self.peaks = peaks
         self.layers = nn.Sequential(
-            _convolve(1, channels[0], 15, stride=2),
+            _convolve(self.channels, channels[0], 15, stride=2),
             nn.ReLU(),
-            *(_Block(before, after) for before, after in pairwise([channels[0], *channels])),
+            *(_Block(before, after, taps) for before, after in pairwise([channels[0], *channels])),
         )
 
-    def forward(self, signals: Tensor) -> Tensor:
-        return torch.mean(self.layers(signals[:, None]), 2)
+    def encode(self, crops: Tensor) -> Tensor:
+        maps = self.layers(crops)
+        mean = torch.mean(maps, 2)
+        return torch.cat([mean, maps.amax(2)], 1) if self.peaks else mean
 
 
 class _Block(nn.Module):
-    def __init__(self, before: int, after: int) -> None:
+    def __init__(self, before: int, after: int, taps: int) -> None:
         super().__init__()
         self.main = nn.Sequential(
-            _convolve(before, after, 7, stride=2), nn.ReLU(), _convolve(after, after, 7, stride=1)
+            _convolve(before, after, taps, stride=2),
+            nn.ReLU(),
+            _convolve(after, after, taps, stride=1),
         )
         self.shortcut = _convolve(before, after, 1, stride=2)
 

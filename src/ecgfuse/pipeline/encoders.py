@@ -1,5 +1,6 @@
 """Write each view's encoder: as published if frozen, else trained for each fold."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 from safetensors.torch import save
 
+from ecgfuse.arrays import Shape
 from ecgfuse.atomic import replacing, write_bytes, write_json
 from ecgfuse.errors import EcgfuseError, say
 from ecgfuse.evaluation.splits import read_split
@@ -16,35 +18,56 @@ from ecgfuse.networks.branch import Branch
 from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
 from ecgfuse.training import fold_networks
+from ecgfuse.training.layout import network_views
 from ecgfuse.training.network import weights_of
+from ecgfuse.training.starting import build_branch, warn_of_sources
 
 _CURVES = ["model", "epoch", "train_loss", "validation_loss", "validation_accuracy"]
 
 
 def run(study: Study) -> None:
     params = study.params
-    branches, shapes = fold_networks.build_branches(study)
+    built = {view: build_branch(study, view) for view in params.views}
+    _check_blend(study, [shape for _, shape in built.values()])
+    warn_of_sources(study)
     with replacing(study.encoders) as draft:
-        for view, shape in zip(params.views, shapes, strict=True):
+        for view, (branch, shape) in built.items():
+            frozen = params.is_frozen(view)
             # Only what the features depend on, so that a frozen view's folder stays the same
             # whatever the split, the fusion and the other views are.
             description = {
                 "encoder": params.encoder_of(view).model_dump(mode="json"),
-                "frozen": params.frozen,
+                "frozen": frozen,
                 "features": shape,
-                "folds": 1 if params.frozen else len(read_split(study.split).roles),
-                "leads": "shared" if params.frozen else params.fusion.leads,
+                "folds": 1 if frozen else len(read_split(study.split).roles),
+                "leads": "shared" if frozen else params.fusion.leads,
             }
             write_json(draft / view / "encoder.json", description)
-        if params.frozen:
-            for view, branch in zip(params.views, branches, strict=True):
+            if frozen:
                 _save(branch, weights_file(draft, view, True, 0, ""))
+        if params.frozen or not network_views(params):
             write_csv(draft / "_curves.csv", pd.DataFrame(columns=_CURVES))
-            say(f"encoders: {len(branches)} frozen")
+            say(f"encoders: {len(built)} frozen")
             return
         checkpoints = fold_networks.checkpoint_folder(study)
         _train(study, checkpoints, draft)
     shutil.rmtree(checkpoints)
+
+
+def _check_blend(study: Study, shapes: list[Shape]) -> None:
+    if study.params.fusion.kind != "blend":
+        return
+    first, second = study.params.views.values()
+    if first.all_leads != second.all_leads:
+        raise EcgfuseError(
+            "params.yaml: fusion.kind: blend cannot join a view of one lead with a view of all "
+            "leads. Use concat."
+        )
+    if shapes[0] != shapes[1]:
+        raise EcgfuseError(
+            f"params.yaml: fusion.kind: blend needs features of one shape, not {shapes[0]} and "
+            f"{shapes[1]}. Give both views the same size and encoder, or use concat."
+        )
 
 
 def _train(study: Study, checkpoints: Path, draft: Path) -> None:
@@ -52,16 +75,20 @@ def _train(study: Study, checkpoints: Path, draft: Path) -> None:
     if params.training.processes > 1:
         # The processes leave finished checkpoints, which the loop below only has to load.
         _torchrun(study, checkpoints)
+    # A view's own top is numbered by its place among all views, in the network or not.
+    places = [[*params.views].index(view) for view in network_views(params)]
+    numbers = places if params.fusion.head_per_view else [0]
     curves = []
     for done in fold_networks.train_networks(study, checkpoints):
-        for view, branch in zip(params.views, done.network.branches, strict=True):
+        for view, branch in done.branches.items():
             _save(branch, weights_file(draft, view, False, done.fold, done.key))
-        arrays = {f"head{k}": top for k, top in enumerate(done.network.top_arrays())}
+        tops = zip(numbers, done.network.top_arrays(), strict=True)
+        arrays = {f"head{k}": top for k, top in tops}
         arrays["fusion"] = {"alpha": done.network.alpha_array()}
         save_arrays(weights_file(draft, TOPS, False, done.fold, done.key), arrays)
         name = f"fold{done.fold}-{done.key}"
         curves += [{"model": name, "epoch": k + 1, **row} for k, row in enumerate(done.history)]
-    write_csv(draft / "_curves.csv", pd.DataFrame(curves, columns=_CURVES))
+    write_csv(draft / "_curves.csv", pd.DataFrame(curves))
 
 
 def _torchrun(study: Study, checkpoints: Path) -> None:
@@ -72,8 +99,10 @@ def _torchrun(study: Study, checkpoints: Path) -> None:
         f"--nproc-per-node={study.params.training.processes}",
         *("-m", "ecgfuse.workflows.torchrun", str(study.folder), str(study.home), str(checkpoints)),
     ]
+    # PyTorch's builds for Windows lack libuv, which its store otherwise asks for.
+    variables = os.environ | ({"USE_LIBUV": "0"} if sys.platform == "win32" else {})
     # The processes end when this pipe closes, so none outlives a killed stage.
-    with subprocess.Popen(command, stdin=subprocess.PIPE) as processes:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=variables) as processes:
         if processes.wait():
             raise EcgfuseError(
                 "training.processes: a training process failed, as reported above. "

@@ -1,61 +1,129 @@
-"""Batches of views, read ahead of the network and augmented."""
+"""Batches of views, augmented for training and read ahead of the network."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
 
-import torch
-from torch import Tensor
-from torch.nn import functional
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
 
-from ecgfuse.arrays import Floats
-from ecgfuse.training.sampling import Rows, Samples
-
-Batch = tuple[list[Tensor], Tensor, Tensor]
-"""Rows of each view, their targets, and their weights in the loss."""
-
-# Zarr's cost is mostly per call, so small batches are read several at a time.
-_ROWS_PER_READ = 64
+from ecgfuse import environment
+from ecgfuse.arrays import Floats, Indices, Mask
+from ecgfuse.training.augment import ImageChanges, change_signals, crop, drop_leads
+from ecgfuse.training.options import TrainingOptions
+from ecgfuse.training.sampling import Rows, Samples, read_rows
 
 
-def load_batches(
-    views: Sequence[Rows], samples: Samples, weights: Floats, size: int, device: torch.device
-) -> Iterator[Batch]:
-    """Yield `samples` in order. A thread reads the next rows while the network works."""
-    step = size * max(_ROWS_PER_READ // size, 1)
+@dataclass(frozen=True)
+class ViewRows:
+    """One view as a branch is fed it.
 
-    def read(start: int) -> Batch:
-        some = samples[start : start + step]
-        rows = [torch.from_numpy(some.load(view)) for view in views]
-        return rows, torch.tensor(some.targets), torch.tensor(weights[start : start + step]).float()
+    `rows` has a row per segment, or per window if `all_leads`. They are not augmented if `fixed`,
+    as a frozen network's outputs are. `render` makes rows from augmented segments, and training
+    reads `crop` samples of each.
+    """
 
+    rows: Rows
+    all_leads: bool = False
+    fixed: bool = False
+    render: Callable[[Floats], NDArray[Any]] | None = None
+    crop: int | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """With whole windows, a view of one lead has a row for each lead `present` `(n, leads)`."""
+
+    views: list[NDArray[Any]]
+    present: Mask | None
+
+
+@dataclass(frozen=True)
+class Batches:
+    """A sample is a segment, or with `windows` a row of that table `(windows, leads)`, which holds
+    each lead's segment or -1. `signals` are the segments, needed only to augment them."""
+
+    views: Sequence[ViewRows]
+    windows: Indices | None = None
+    signals: Rows | None = None
+    zscore: bool = False
+
+    def load(
+        self, samples: Samples, size: int, options: TrainingOptions, random: Generator | None
+    ) -> Iterator[Batch]:
+        """Yield `samples` in order, augmented if there is `random`."""
+        parts = (samples[at : at + size] for at in range(0, len(samples), size))
+        batches = (
+            self._augmented(part, options, random) if random else self._stored(part)
+            for part in parts
+        )
+        return _read_ahead(batches) if environment.workers() > 1 else batches
+
+    def _stored(self, samples: Samples) -> Batch:
+        present = None if self.windows is None else self.windows[samples.first] >= 0
+        return Batch([self._read(view, samples, present) for view in self.views], present)
+
+    def _read(self, view: ViewRows, samples: Samples, present: Mask | None) -> NDArray[Any]:
+        if self.windows is None or view.all_leads:
+            return samples.load(view.rows)
+        return read_rows(view.rows, self.windows[samples.first][present])
+
+    def _augmented(self, samples: Samples, options: TrainingOptions, random: Generator) -> Batch:
+        n = len(samples)
+        if options.augment.changes_signal:
+            batch = self._rendered(samples, options, random)
+        else:
+            batch = self._stored(samples)
+        changes, place = ImageChanges(n, options, random), random.random(n)
+        views = []
+        for view, rows in zip(self.views, batch.views, strict=True):
+            owner = self._owners(view, batch.present, n)
+            if rows.ndim == 4 and not view.fixed:
+                rows = changes.apply(rows, owner)
+            views.append(crop(rows, view.crop, place[owner]) if view.crop else rows)
+        return replace(batch, views=views)
+
+    def _rendered(self, samples: Samples, options: TrainingOptions, random: Generator) -> Batch:
+        """A batch in which some rows are made anew from their augmented segments."""
+        n, present = len(samples), None
+        changed = random.random(n) < options.augment.share
+        some = samples[np.flatnonzero(changed)]
+        if self.windows is None:
+            signals, kept = some.load(self.signals)[:, None], np.ones((len(some), 1), bool)
+        else:
+            segments = self.windows[samples.first]
+            present = segments >= 0
+            kept = drop_leads(present[changed], options.augment.lead_dropout, random)
+            present[changed] = kept
+            found = read_rows(self.signals, segments[changed][kept])
+            signals = np.zeros((*kept.shape, found.shape[1]), np.float32)
+            signals[kept] = found
+        if len(some):
+            signals = change_signals(signals, options.augment, self.zscore, random)
+        views = []
+        for view in self.views:
+            if view.fixed or view.render is None or not len(some):
+                views.append(self._read(view, samples, present))
+                continue
+            rows = view.render(signals if view.all_leads else signals[kept])
+            if not changed.all():
+                rows, anew = self._read(view, samples, present), rows
+                rows[changed[self._owners(view, present, n)]] = anew
+            views.append(rows)
+        return Batch(views, present)
+
+    @staticmethod
+    def _owners(view: ViewRows, present: Mask | None, n: int) -> Indices:
+        """The sample that each of a view's rows in a batch belongs to."""
+        return np.arange(n) if present is None or view.all_leads else np.nonzero(present)[0]
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """A thread prepares the next batch while the network works."""
     with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(read, 0) if len(samples) else None
-        for start in range(step, len(samples) + step, step):
-            assert coming is not None
-            tensors, targets, weighing = coming.result()
-            coming = reader.submit(read, start) if start < len(samples) else None
-            for at in range(0, len(targets), size):
-                part = slice(at, at + size)
-                rows = [each[part].to(device) for each in tensors]
-                yield rows, targets[part].to(device), weighing[part].to(device)
-
-
-def augment(views: list[Tensor], rotation_deg: float, rescale: float) -> list[Tensor]:
-    """Turn and zoom each row's images at random, all of its views alike."""
-    if not rotation_deg and not rescale:
-        return views
-    turn, zoom = 2 * torch.rand(2, len(views[0])) - 1
-    angle, scale = turn * math.radians(rotation_deg), 1 + zoom * rescale
-    return [_warp(view, angle, scale) if view.ndim == 4 else view for view in views]
-
-
-def _warp(images: Tensor, angle: Tensor, scale: Tensor) -> Tensor:
-    planes = images.permute(0, 3, 1, 2).float()
-    # The grid runs from -1 to 1 on both axes, so a true rotation must undo the aspect ratio.
-    aspect = planes.shape[2] / planes.shape[3]
-    cos, sin, zero = angle.cos() / scale, angle.sin() / scale, torch.zeros_like(angle)
-    matrix = torch.stack([cos, -sin * aspect, zero, sin / aspect, cos, zero], 1).view(-1, 2, 3)
-    grid = functional.affine_grid(matrix.to(images.device), list(planes.shape), align_corners=False)
-    warped = functional.grid_sample(planes, grid, align_corners=False)
-    return warped.permute(0, 2, 3, 1).contiguous()
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch

@@ -19,10 +19,12 @@ Epoch = dict[str, float]
 
 @dataclass
 class Progress:
-    """`best` holds the weights of the epoch with the lowest validation loss, if that is kept."""
+    """`best` holds the weights of the epoch with the lowest validation loss, if that is kept,
+    and `average` the moving average of the weights."""
 
     history: list[Epoch] = field(default_factory=list)
     best: Mapping[str, Tensor] = field(default_factory=dict)
+    average: Mapping[str, Tensor] = field(default_factory=dict)
 
     @property
     def epochs_since_best(self) -> int:
@@ -35,6 +37,7 @@ def save_checkpoint(
 ) -> None:
     tensors = {f"now/{name}": value for name, value in weights_of(network).items()}
     tensors |= {f"best/{name}": value for name, value in progress.best.items()}
+    tensors |= {f"average/{name}": value for name, value in progress.average.items()}
     for index, state in optimizer.state_dict()["state"].items():
         tensors |= {f"{index}/{name}": value.cpu().contiguous() for name, value in state.items()}
     write_bytes(path, save(tensors, {"history": json.dumps(progress.history)}))
@@ -49,8 +52,8 @@ def load_checkpoint(path: Path, network: nn.Module, optimizer: Optimizer) -> Pro
         group, name = key.split("/", 1)
         groups[group][name] = value
     network.load_state_dict(groups.pop("now"))
-    best = groups.pop("best", {})
-    parameters = list(network.parameters())
+    best, average = groups.pop("best", {}), groups.pop("average", {})
+    parameters = [each for group in optimizer.param_groups for each in group["params"]]
     # A fused step walks a weight and its moments through memory together, so they must share
     # a layout, and the file holds them all contiguous.
     state = {
@@ -62,4 +65,4 @@ def load_checkpoint(path: Path, network: nn.Module, optimizer: Optimizer) -> Pro
     }
     optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
     with safe_open(path, "pt") as file:
-        return Progress(json.loads(file.metadata()["history"]), best)
+        return Progress(json.loads(file.metadata()["history"]), best, average)

@@ -1,52 +1,64 @@
 """The training loop: one process or many, resumable after any epoch."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, distributed, nn
 
 from ecgfuse.arrays import Floats
-from ecgfuse.errors import EcgfuseError
-from ecgfuse.networks.device import pick_device
+from ecgfuse.errors import EcgfuseError, warn
+from ecgfuse.networks.device import half_precision, layout_on, pick_device
 from ecgfuse.progress import progress
 from ecgfuse.tasks import Task
-from ecgfuse.training.batches import augment, load_batches
+from ecgfuse.training.batches import Batch, Batches
 from ecgfuse.training.checkpoint import Epoch, load_checkpoint, save_checkpoint
 from ecgfuse.training.network import Network, weights_of
+from ecgfuse.training.optimizers import Average, make_optimizer, rate_at
 from ecgfuse.training.options import TrainingOptions
-from ecgfuse.training.sampling import Rows, Samples
+from ecgfuse.training.sampling import Samples
 
 
 class Trainer:
-    """Trains `network` in place. Under torchrun each process takes its part of every batch."""
+    """Trains `network` in place. Under torchrun each process takes its part of every batch.
+
+    `early` maps a view's position to the frozen stages that its rows pass through first.
+    """
 
     def __init__(
         self,
         network: Network,
-        views: Sequence[Rows],
+        batches: Batches,
         task: Task,
         options: TrainingOptions,
         seed: int,
+        early: Mapping[int, Callable[[NDArray[Any]], Floats]] | None = None,
     ) -> None:
-        self.views, self.task, self.options, self.seed = views, task, options, seed
-        self.device = pick_device()
+        self.batches, self.task, self.options, self.seed = batches, task, options, seed
+        self.early, self.device = early or {}, pick_device()
         self.network = network.to(self.device)
-        self.network.to(memory_format=torch.channels_last)
+        self.network.to(memory_format=layout_on(self.device))
         together = distributed.is_available() and distributed.is_initialized()
         self.rank = distributed.get_rank() if together else 0
         self.processes = distributed.get_world_size() if together else 1
-        self.model = nn.parallel.DistributedDataParallel(network) if together else network
-        self.optimizer = _optimizer(network, options)
+        self.model: nn.Module = network
+        if together:
+            idle = options.top_epochs > 0
+            self.model = nn.parallel.DistributedDataParallel(network, find_unused_parameters=idle)
+        self.optimizer = make_optimizer(network, options)
+        self.average = Average(network, options.average_epochs) if options.average_epochs else None
+        self.kept = self.average.network if self.average else network
         on_cuda = self.device.type == "cuda"
-        self.mixed = on_cuda if options.mixed_precision is None else options.mixed_precision
+        mixed = on_cuda if options.mixed_precision is None else options.mixed_precision
+        self.half = half_precision(self.device) if mixed else None
+        if mixed and not self.half:
+            warn("training.mixed_precision: this processor has no bfloat16, so it uses 32 bits.")
         # float16 has the narrow range that needs loss scaling; bfloat16 does not.
-        narrow = on_cuda and not torch.cuda.is_bf16_supported(including_emulation=False)
-        self.half = torch.float16 if narrow else torch.bfloat16
-        self.scaler = torch.amp.GradScaler(enabled=self.mixed and narrow)
+        self.scaler = torch.amp.GradScaler(enabled=self.half == torch.float16)
 
     def fit(
         self,
@@ -58,27 +70,29 @@ class Trainer:
         """Train on from `checkpoint`. Returns every epoch's scores, and the kept epoch's."""
         options = self.options
         state = load_checkpoint(checkpoint, self.network, self.optimizer)
+        if state.average:
+            self.kept.load_state_dict(state.average)
         if state.history and self.rank == 0:
             on_epoch(state.history)
-        while len(state.history) < options.epochs and state.epochs_since_best < (
-            options.patience or math.inf
+        while (done := len(state.history)) < options.epochs and (
+            min(state.epochs_since_best, done - options.top_epochs) < (options.patience or math.inf)
         ):
-            scores = {"train_loss": self.run_epoch(train, len(state.history))}
-            scores |= self._validate(validation)
+            scores = {"train_loss": self.run_epoch(train, done)} | self._validate(validation)
             if not all(map(math.isfinite, scores.values())):
                 raise EcgfuseError(
                     "training diverged: the loss is not a number. Lower training.learning_rate."
                 )
             state.history.append(scores)
             if options.patience and state.epochs_since_best == 0:
-                state.best = weights_of(self.network)
+                state.best = weights_of(self.kept)
+            if self.average:
+                state.average = weights_of(self.kept)
             if self.rank == 0:
                 save_checkpoint(checkpoint, self.network, self.optimizer, state)
                 on_epoch(state.history)
-        if not options.patience:
-            return state.history, state.history[-1]
-        self.network.load_state_dict(state.best)
-        return state.history, state.history[-1 - state.epochs_since_best]
+        if last := state.best or state.average:
+            self.network.load_state_dict(last)
+        return state.history, state.history[-1 - state.epochs_since_best * bool(options.patience)]
 
     def run_epoch(self, train: Samples, epoch: int) -> float:
         """One pass over `train`. Returns the mean loss."""
@@ -86,65 +100,68 @@ class Trainer:
         # Seeding by epoch makes a resumed run draw what an unbroken one would.
         random = np.random.default_rng([self.seed, epoch])
         order = random.permutation(len(train))
-        torch.manual_seed(int(random.integers(2**31)) + self.rank)
-        for group in self.optimizer.param_groups:
-            group["lr"] = options.learning_rate * options.rate_decay**epoch
+        seed = int(random.integers(2**31)) + self.rank
+        torch.manual_seed(seed)
         # Every process must take the same number of steps, and batch norm needs two rows.
         size, each = max(options.batch_size // self.processes, 2), len(train) // self.processes
         each -= each % size == 1
-        mine = order[self.rank :: self.processes][:each]
+        mine, steps = order[self.rank :: self.processes][:each], math.ceil(each / size)
+        targets = self._tensor(train.targets[mine]).split(size)
+        weights = self._tensor(self._weights(train)[mine]).split(size)
         total = torch.zeros(1, device=self.device)
+        self.network.top_only = epoch < options.top_epochs
         self.model.train()
-        batches = load_batches(
-            self.views, train[mine], self._weights(train)[mine], size, self.device
-        )
+        batches = self.batches.load(train[mine], size, options, np.random.default_rng(seed))
         if self.rank == 0:
-            batches = progress(batches, f"epoch {epoch + 1}", math.ceil(each / size))
-        for views, targets, weights in batches:
-            logits = self._forward(
-                self.model, augment(views, options.rotation_deg, options.rescale)
-            )
-            losses = self._loss(logits, targets, weights)
+            batches = progress(batches, f"epoch {epoch + 1}", steps)
+        for step, batch in enumerate(batches):
+            for group in self.optimizer.param_groups:
+                group["lr"] = rate_at(options, epoch, step, steps) * group["scale"]
+            losses = self._loss(self._forward(self.model, batch), targets[step]) * weights[step]
             self.optimizer.zero_grad()
             self.scaler.scale(losses.mean()).backward()  # type: ignore[no-untyped-call, unused-ignore]
             self.scaler.step(self.optimizer)
             self.scaler.update()
+            if self.average:
+                self.average.update(epoch, step, steps)
             total += losses.detach().sum()
         return float(self._summed(total)) / max(each * self.processes, 1)
 
     @torch.no_grad()
     def _validate(self, validation: Samples) -> Epoch:
         if self.processes > 1:
-            for buffer in self.network.buffers():
+            for buffer in self.kept.buffers():
                 distributed.broadcast(buffer, 0)
-        self.network.eval()
-        totals = torch.zeros(2, device=self.device)
-        mine, size = slice(self.rank, None, self.processes), self.options.batch_size
-        batches = load_batches(
-            self.views, validation[mine], self._weights(validation)[mine], size, self.device
-        )
-        for views, targets, weights in batches:
-            logits = self._forward(self.network, views)
-            totals[0] += self._loss(logits, targets, weights).sum()
-            totals[1] += (
-                targets.gather(1, self.task.link(logits).mean(0).argmax(1, True)) != 0
-            ).sum()
-        loss, accuracy = (self._summed(totals) / len(validation)).tolist()
-        return {"validation_loss": loss, "validation_accuracy": accuracy}
+        self.kept.eval()
+        options, mine = self.options, slice(self.rank, None, self.processes)
+        logits = torch.zeros(len(self.kept.tops), *validation.targets.shape, device=self.device)
+        batches = self.batches.load(validation[mine], options.batch_size, options, None)
+        if found := [self._forward(self.kept, batch) for batch in batches]:
+            logits[:, mine] = torch.cat(found, 1)
+        losses = self._loss(self._summed(logits), self._tensor(validation.targets))
+        loss = float((losses * self._tensor(self._weights(validation))).mean())
+        probabilities = self.task.link(logits).mean(0).cpu().numpy()
+        return {"validation_loss": loss} | _scores(self.task, probabilities, validation.targets)
 
-    def _forward(self, model: nn.Module, views: list[Tensor]) -> Tensor:
-        with torch.autocast(self.device.type, self.half, enabled=self.mixed):
-            logits: Tensor = model(views)
+    def _forward(self, model: nn.Module, batch: Batch) -> Tensor:
+        rows = [self.early[k](v) if k in self.early else v for k, v in enumerate(batch.views)]
+        views = [torch.from_numpy(each).to(self.device) for each in rows]
+        present = None if batch.present is None else torch.from_numpy(batch.present).to(self.device)
+        with torch.autocast(self.device.type, self.half, enabled=self.half is not None):
+            logits: Tensor = model(views, present)
         return logits.float()
 
-    def _loss(self, logits: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
+    def _loss(self, logits: Tensor, targets: Tensor) -> Tensor:
         """Each row's loss, averaged over the tops."""
         losses: Tensor = self.task.loss(logits, targets, self.options.focal_gamma)
-        return losses.mean(0) * weights * self.options.focal_alpha
+        return losses.mean(0) * self.options.focal_alpha
 
     def _weights(self, samples: Samples) -> Floats:
         even = self.options.class_weights
         return self.task.balancing_weights(samples.targets) if even else np.ones(len(samples))
+
+    def _tensor(self, values: Floats) -> Tensor:
+        return torch.tensor(values, dtype=torch.float32, device=self.device)
 
     def _summed(self, totals: Tensor) -> Tensor:
         if self.processes > 1:
@@ -152,10 +169,17 @@ class Trainer:
         return totals
 
 
-def _optimizer(network: nn.Module, options: TrainingOptions) -> torch.optim.Optimizer:
-    parameters: Any = network.parameters()
-    if options.optimizer == "sgd":
-        return torch.optim.SGD(parameters, options.learning_rate, momentum=0.9, fused=True)
-    if options.optimizer == "rmsprop":
-        return torch.optim.RMSprop(parameters, options.learning_rate, alpha=0.9)
-    return torch.optim.Adam(parameters, options.learning_rate, fused=True)
+def _scores(task: Task, probabilities: Floats, targets: Floats) -> Epoch:
+    """With several findings, accuracy is the share of known findings that are right at 0.5."""
+    if not task.multilabel:
+        right = targets[np.arange(len(targets)), probabilities.argmax(axis=1)] != 0
+        return {"validation_accuracy": float(right.mean())}
+    areas = []
+    for column, truth in zip(probabilities.T, targets.T, strict=True):
+        present, absent = column[truth == 1], np.sort(column[truth == 0])
+        if len(present) and len(absent):
+            below = np.searchsorted(absent, present) + np.searchsorted(absent, present, "right")
+            areas.append(below.mean() / (2 * len(absent)))
+    right = ((probabilities > 0.5) == targets)[~np.isnan(targets)]
+    scores = {"validation_accuracy": float(right.mean())}
+    return scores | ({"validation_macro_auc": float(np.mean(areas))} if areas else {})

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 
 class Network(nn.Module):
-    """Takes a batch per view and returns the logits `(tops, n, classes)` of each dense top."""
+    """Takes a batch per view and returns the logits `(tops, n, classes)` of each dense top.
+
+    `side_by_side` says of each branch whether it reads single leads of whole windows. Its batch
+    then has a row for each lead that is `present` `(n, leads)`, and `feature_shapes` counts all.
+    """
 
     def __init__(
         self,
@@ -30,9 +34,12 @@ class Network(nn.Module):
         alpha: float,
         top: Top,
         classes: int,
+        side_by_side: Sequence[bool] = (),
     ) -> None:
         super().__init__()
         self.branches = nn.ModuleList(branches)
+        self.side_by_side = side_by_side or [False] * len(branches)
+        self.top_only = False
         self.fusion, self.top, self.fixed_alpha = fusion, top, alpha
         learned = fusion.kind == "blend" and fusion.alpha == "learn"
         self.alpha_logit = nn.Parameter(torch.logit(torch.tensor(alpha))) if learned else None
@@ -44,8 +51,13 @@ class Network(nn.Module):
     def alpha(self) -> Tensor | float:
         return self.fixed_alpha if self.alpha_logit is None else self.alpha_logit.sigmoid()
 
-    def forward(self, views: Sequence[Tensor]) -> Tensor:
-        features = [branch(view) for branch, view in zip(self.branches, views, strict=True)]
+    def forward(self, views: Sequence[Tensor], present: Tensor | None = None) -> Tensor:
+        # Batch norm adapts even while only the top is fitted, or unfreezing would undo that fit.
+        with torch.set_grad_enabled(torch.is_grad_enabled() and not self.top_only):
+            features = [branch(view) for branch, view in zip(self.branches, views, strict=True)]
+        if present is not None:
+            pairs = zip(features, self.side_by_side, strict=True)
+            features = [_by_window(each, present) if by_lead else each for each, by_lead in pairs]
         inputs = self._inputs(features)
         return torch.stack([top(each) for top, each in zip(self.tops, inputs, strict=True)])
 
@@ -66,6 +78,12 @@ class Network(nn.Module):
 
     def _inputs(self, features: Sequence[Tensor]) -> list[Tensor]:
         return fuse(self.fusion.kind, features, self.alpha, self.top.pooling)
+
+
+def _by_window(features: Tensor, present: Tensor) -> Tensor:
+    """Each window's leads side by side, with zeros for a missing one."""
+    flat = features.flatten(1)
+    return flat.new_zeros(*present.shape, flat.shape[1]).index_put((present,), flat).flatten(1)
 
 
 def _dense(inputs: int, top: Top, classes: int) -> nn.Module:

@@ -1,8 +1,8 @@
 """The settings of end-to-end training."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ecgfuse.inference.fusion import MapPooling
 from ecgfuse.options import Options, not_one_of
@@ -30,16 +30,71 @@ TOP_PRESETS = {
 }
 
 
+class Augment(Options):
+    """Random changes to training rows. The keys up to `dropouts` change the segment itself, and
+    its views are rendered again, so that they agree. Frozen encoders see no change."""
+
+    gain: float = Field(0.0, ge=0, lt=1, description="Scale the signal by up to this share.")
+    polarity: float = Field(0.0, ge=0, le=1, description="The chance of turning it upside down.")
+    stretch: float = Field(
+        0.0, ge=0, le=0.5, description="Stretch or squeeze time by up to this share."
+    )
+    lead_dropout: float = Field(
+        0.0, ge=0, lt=1, description="The chance of losing each lead, with joint leads."
+    )
+    noise: float = Field(
+        0.0,
+        ge=0,
+        description="Add noise, from hiss to baseline wander, of up to this many times the "
+        "lead's standard deviation.",
+    )
+    dropouts: float = Field(
+        0.0, ge=0, le=1, description="The chance that up to a fifth of the segment goes flat."
+    )
+    share: float = Field(
+        1.0, gt=0, le=1, description="The share of rows that the keys above apply to."
+    )
+    shift: float = Field(
+        0.0, ge=0, le=1, description="Roll images sideways by up to this share of their width."
+    )
+    mask: float = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="Blank a band of an image's rows and one of its columns, up to this share.",
+    )
+
+    @property
+    def changes_signal(self) -> bool:
+        return any(
+            (self.gain, self.polarity, self.stretch, self.lead_dropout, self.noise, self.dropouts)
+        )
+
+
 class TrainingOptions(Options):
     """End-to-end training of the encoders, their fusion and a dense top."""
 
     epochs: int = Field(0, ge=0, description="The most passes; 0 keeps the encoders frozen.")
     batch_size: int = Field(32, ge=2, description="Rows in a step, over all processes.")
-    optimizer: Literal["adam", "sgd", "rmsprop"] = Field(
+    optimizer: Literal["adam", "adamw", "sgd", "rmsprop"] = Field(
         "adam", description="`sgd` has momentum 0.9."
     )
-    learning_rate: float = Field(1e-3, gt=0, description="The rate of the first epoch.")
+    learning_rate: float = Field(1e-3, gt=0, description="The highest rate of the schedule.")
+    encoder_rate: float = Field(1.0, gt=0, description="The encoders' rate over the top's.")
+    weight_decay: float = Field(0.0, ge=0, description="Applies to neither biases nor norms.")
+    schedule: Literal["constant", "cosine", "one-cycle"] = Field(
+        "constant",
+        description="`cosine` lowers the rate to 0 at the last step. `one-cycle` does so after "
+        "raising it for 30% of the steps.",
+    )
+    warmup_epochs: float = Field(0.0, ge=0, description="Raise the rate from 0 over this time.")
     rate_decay: float = Field(1.0, gt=0, le=1, description="Multiplies the rate each epoch.")
+    top_epochs: int = Field(0, ge=0, description="Fit only the top in this many first epochs.")
+    average_epochs: float = Field(
+        0.0,
+        ge=0,
+        description="Validate and keep a moving average of the weights over about this time.",
+    )
     patience: int | None = Field(
         None,
         ge=1,
@@ -58,16 +113,30 @@ class TrainingOptions(Options):
     rescale: float = Field(
         0.0, ge=0, lt=1, description="Enlarge or shrink training images by up to this share."
     )
+    augment: Augment = Field(Augment(), description="Further augmentation.")
     top: Top = Field(
         Top(), description=f"The dense top's keys, or a preset: {', '.join(TOP_PRESETS)}."
     )
     mixed_precision: bool | None = Field(
         None,
-        description="Train in 16 bits. With null, on CUDA only; CPUs gain if they have bfloat16.",
+        description="Train in 16 bits, if the device has them. With null, on CUDA only.",
     )
     processes: int = Field(
         1, ge=1, description="Train on this many processes with torchrun, one per GPU if any."
     )
+
+    @property
+    def changes_images(self) -> bool:
+        """Whether a row's images may differ from the stored ones."""
+        augment = self.augment
+        moved = self.rotation_deg or self.rescale or augment.shift or augment.mask
+        return bool(moved or augment.changes_signal or self.resample == "smote-enn")
+
+    @model_validator(mode="after")
+    def _encoders_get_an_epoch(self) -> Self:
+        if 0 < self.epochs <= self.top_epochs:
+            raise ValueError("top_epochs leaves the encoders no epoch. Set it below epochs")
+        return self
 
     @field_validator("top", mode="before")
     @classmethod

@@ -1,7 +1,7 @@
 """Which rows a network trains on: all of them, fewer, or more made by SMOTE."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,12 @@ class Samples:
 
     @property
     def labels(self) -> Indices:
-        return np.asarray(self.targets.argmax(axis=1))
+        """Each sample's class, or -1 where its label only narrows the class down."""
+        known = self.targets == 1
+        return np.where(known.any(axis=1), known.argmax(axis=1), -1)
+
+    def __add__(self, other: "Samples") -> "Samples":
+        return Samples(*map(np.concatenate, zip(astuple(self), astuple(other), strict=True)))
 
     def __len__(self) -> int:
         return len(self.first)
@@ -48,28 +53,34 @@ class Samples:
 
     def load(self, view: Rows) -> NDArray[Any]:
         if not self.share.any():
-            return take_rows(view, self.first)
-        first, second = np.split(take_rows(view, np.concatenate([self.first, self.second])), 2)
+            return read_rows(view, self.first)
+        first, second = np.split(read_rows(view, np.concatenate([self.first, self.second])), 2)
         share = self.share.reshape(-1, *[1] * (first.ndim - 1))
         return np.asarray((1 - share) * first + share * second, np.float32)
+
+
+def read_rows(view: Rows, rows: Indices) -> NDArray[Any]:
+    return np.asarray(view[rows]) if isinstance(view, np.ndarray) else take_rows(view, rows)
 
 
 def choose_samples(
     method: str, views: Sequence[Rows], rows: Indices, targets: Floats, seed: int
 ) -> Samples:
     """Even out the classes among `rows`, which are training rows. No other row is read."""
+    given = Samples.of(rows, targets)
+    if method == "none":
+        return given
     random = np.random.default_rng(seed)
+    unsure, rows = given[np.flatnonzero(given.labels < 0)], rows[given.labels >= 0]
     labels = targets[rows].argmax(axis=1)
     members = [np.flatnonzero(labels == k) for k in np.unique(labels)]
     if method == "undersample":
         fewest = min(map(len, members))
         kept = np.concatenate([random.choice(each, fewest, replace=False) for each in members])
-        return Samples.of(rows[np.sort(kept)], targets)
-    if method == "smote-enn":
-        points = _sketch(views, rows, seed)
-        local = _edit(_smote(points, members, targets[rows], random), points)
-        return Samples(rows[local.first], rows[local.second], local.share, local.targets)
-    return Samples.of(rows, targets)
+        return Samples.of(rows[np.sort(kept)], targets) + unsure
+    points = _sketch(views, rows, seed)
+    local = _edit(_smote(points, members, targets[rows], random), points)
+    return Samples(rows[local.first], rows[local.second], local.share, local.targets) + unsure
 
 
 def _sketch(views: Sequence[Rows], rows: Indices, seed: int) -> Floats:
@@ -79,7 +90,7 @@ def _sketch(views: Sequence[Rows], rows: Indices, seed: int) -> Floats:
     parts = []
     for view in views:
         batches = np.array_split(rows, -(-len(rows) // 128))
-        small = np.concatenate([_shrink(take_rows(view, batch)) for batch in batches])
+        small = np.concatenate([_shrink(read_rows(view, batch)) for batch in batches])
         parts.append(small / (np.sqrt(small.var(axis=0).sum()) or 1))
     points = np.hstack(parts)
     pca = PCA(min(_SKETCH_SIZE, *points.shape), random_state=seed)
@@ -91,7 +102,7 @@ def _shrink(batch: NDArray[Any]) -> Floats:
     if values.ndim == 4:
         small = torch.nn.functional.adaptive_avg_pool2d(values.permute(0, 3, 1, 2), 16)
     else:
-        small = torch.nn.functional.adaptive_avg_pool1d(values, min(values.shape[1], 512))
+        small = torch.nn.functional.adaptive_avg_pool1d(values, min(values.shape[-1], 512))
     return small.flatten(1).numpy()
 
 
