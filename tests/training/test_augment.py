@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from ecgfuse.training.augment import ImageChanges, change_signals, crop, drop_leads
+from ecgfuse.training.batches import Batches, ViewRows
+from ecgfuse.training.options import Augment, TrainingOptions
+from ecgfuse.training.sampling import Samples
+
+WAVES = np.sin(np.arange(400, dtype=np.float32) * 0.2 + np.arange(128).reshape(64, 2, 1)).astype(
+    "f4"
+)
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+def test_gain_and_polarity_scale_a_windows_leads_alike(random):
+    found = change_signals(WAVES, Augment(gain=0.2, polarity=0.5), True, random)
+    factor = (found * WAVES).sum(axis=2) / (WAVES**2).sum(axis=2)
+    np.testing.assert_allclose(found, factor[:, :1, None] * WAVES, atol=1e-5)
+    assert 0.8 <= abs(factor).min() < 0.85 and 1.15 < abs(factor).max() <= 1.2
+    assert 20 < (factor[:, 0] < 0).sum() < 44
+
+
+def test_stretching_changes_the_rate_of_a_windows_leads_alike(random):
+    found = change_signals(WAVES, Augment(stretch=0.2), False, random)
+    rate = abs(np.fft.rfft(found, 16384)).argmax(axis=2) * 2 * np.pi / 16384
+    np.testing.assert_allclose(rate[:, 0], rate[:, 1], rtol=0.02)
+    assert 0.2 / 1.22 < rate.min() < 0.175 and 0.235 < rate.max() < 0.2 / 0.78
+
+
+def test_noise_stays_under_its_level_and_zscores_are_restored(random):
+    added = change_signals(WAVES, Augment(noise=0.5), False, random) - WAVES
+    assert added.dtype == np.float32
+    assert 0.45 < (added.std(axis=2) / WAVES.std(axis=2)).max() <= 0.5
+    scaled = change_signals(WAVES, Augment(noise=2), True, random)
+    np.testing.assert_allclose(scaled.std(axis=2), 1, rtol=1e-4)
+
+
+def test_a_dropout_is_one_short_flat_run(random):
+    lost = change_signals(WAVES, Augment(dropouts=0.5), False, random) != WAVES
+    assert 20 < lost.any(axis=(1, 2)).sum() < 44 and 60 < lost.sum(axis=2).max() <= 80
+    assert np.diff(lost).sum(axis=2).max() == 2
+
+
+def test_a_window_keeps_a_lead_and_gains_none(random):
+    present = np.tile([True, True, False], (200, 1))
+    kept = drop_leads(present, 0.5, random)
+    assert kept.any(axis=1).all() and not kept[:, 2].any() and kept.sum() < 340
+
+
+@pytest.mark.parametrize("signals", [WAVES, WAVES[:, 0]])
+def test_crops_reach_both_ends(signals):
+    found = crop(signals[:2], 100, np.array([0, 0.9999]))
+    np.testing.assert_array_equal(found, [signals[0, ..., :100], signals[1, ..., -100:]])
+
+
+@pytest.mark.parametrize(
+    "options", [{"rotation_deg": 20}, {"augment": {"shift": 0.5}}, {"augment": {"mask": 0.5}}]
+)
+def test_all_images_of_a_row_change_alike(options, random):
+    images = np.tile(random.integers(1, 256, (1, 16, 24, 3), np.uint8), (6, 1, 1, 1))
+    changes = ImageChanges(3, TrainingOptions(**options), random)
+    found = changes.apply(images, np.array([0, 0, 1, 1, 2, 2]))
+    assert found.shape == images.shape and images.min() > 0
+    assert (found[::2] == found[1::2]).all() and (found[0] != found[2]).any()
+
+
+@pytest.mark.parametrize("share", [1, 0.5, 0.01])
+def test_the_views_of_a_window_get_one_stretch_crop_and_set_of_leads(share, random):
+    windows, segments = np.arange(128).reshape(64, 2), WAVES.reshape(128, -1)
+    windows[3, 1] = -1
+    whole = np.where(windows[..., None] < 0, 0, WAVES)
+    views = [
+        ViewRows(whole, all_leads=True, render=np.copy, crop=100),
+        ViewRows(-segments, render=np.negative, crop=100),
+        ViewRows(np.arange(128)[:, None], fixed=True),
+    ]
+    options = TrainingOptions(augment={"stretch": 0.2, "lead_dropout": 0.4, "share": share})
+    samples = Samples.of(np.arange(64), np.zeros((64, 2)))
+    (batch,) = Batches(views, windows, segments).load(samples, 64, options, random)
+    together, singly, numbers = batch.views
+    assert together.shape == (64, 2, 100) and not together[~batch.present].any()
+    np.testing.assert_array_equal(together[batch.present], -singly)
+    np.testing.assert_array_equal(numbers[:, 0], windows[batch.present])
+    assert not batch.present[3, 1] and abs((~batch.present).sum() - 31 * share) < 10
