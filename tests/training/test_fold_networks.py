@@ -116,7 +116,7 @@ def test_an_encoder_starts_from_a_saved_model(joint, tmp_path, capsys):
     for change, message in [
         ({"encoders.default.channels": [4, 8]}, r"is \[4, 4, 7\] there and \[8, 4, 7\] here"),
         ({"encoders.default": {"kind": "lstm", "weights": str(joint.model)}}, "no one view"),
-        ({"encoders.default.weights": "nowhere"}, "is not a saved model"),
+        ({"encoders.default": SIGNAL | {"weights": "nowhere"}}, "is not a saved model"),
     ]:
         with pytest.raises(EcgfuseError, match=message):
             encoders.run(study_of(tmp_path, changes | change))
