@@ -12,7 +12,7 @@ from studies import TINY, study_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.backends import load_encoder
 from ecgfuse.inference.weights import TOPS, load_arrays
-from ecgfuse.pipeline import encoders, features
+from ecgfuse.pipeline import encoders, features, split
 from ecgfuse.store import open_array
 from ecgfuse.training.options import TrainingOptions
 from ecgfuse.workflows import in_process
@@ -62,6 +62,7 @@ def test_a_frozen_view_with_its_own_classical_head_stays_out_of_the_network(tmp_
     changes |= {"views.signal.leads": "all"}
     study = study_of(tmp_path, JOINT | changes)
     in_process.prepare(study)
+    split.run(study)
     encoders.run(study)
     assert set(load_arrays(study.encoders / TOPS / "fold0-all.safetensors")) == {"head1", "fusion"}
     assert curves(study)["validation_macro_auc"].between(0, 1).all()
@@ -77,6 +78,7 @@ def test_frozen_stages_stay_as_they_were_and_caching_them_changes_nothing(tmp_pa
     }
     study = study_of(tmp_path, changes)
     in_process.prepare(study)
+    split.run(study)
     encoders.run(study)
     features.run(study, "image")
     files = [study.encoders / "image" / f"fold{k}-all.safetensors" for k in (0, 1)]
@@ -107,6 +109,7 @@ def test_an_encoder_starts_from_a_saved_model(joint, tmp_path, capsys):
     }
     study = study_of(tmp_path, changes)
     in_process.prepare(study)
+    split.run(study)
     encoders.run(study)
     torch.testing.assert_close(
         load_file(study.encoders / "renamed" / "frozen.safetensors"),
