@@ -10,11 +10,7 @@ import wave
 import zlib
 
 import numpy as np
-
-try:
-    from ecg_writers import PATIENT, TWELVE_LEADS
-except ModuleNotFoundError:  # The fuzzer imports this as tests.clinical_writers.
-    from tests.ecg_writers import PATIENT, TWELVE_LEADS
+from ecg_writers import PATIENT, TWELVE_LEADS
 
 _SCP_CODES = dict(zip(TWELVE_LEADS, (1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), strict=True))
 
@@ -70,7 +66,7 @@ def _with_crc(block):
 
 def write_scp(
     path, signals, rate_hz, leads, huffman="default", order=2, beats=(), factor=1, version=20,
-    starts=None,
+    starts=None, checksums=True,
 ):  # fmt: skip
     """The 40 samples around the first of `beats` are the reference, in half the rhythm's unit.
 
@@ -78,6 +74,7 @@ def write_scp(
     """
     table, encode = _CODINGS[huffman]
     stored, step_us = _counts(signals).astype(int), round(1e6 / rate_hz)
+    seal = _with_crc if checksums else lambda block: bytes(2) + block
     starts = starts or [1] * len(leads)
 
     def waveform(rows, unit_nv, step_us, flag):
@@ -111,7 +108,7 @@ def write_scp(
     def section(number, body):
         body += bytes(len(body) % 2)
         reserved = bytes(6) if number else b"SCPECG"
-        return _with_crc(
+        return seal(
             struct.pack("<HIBB", number, 16 + len(body), version, version) + reserved + body
         )
 
@@ -120,9 +117,7 @@ def write_scp(
         block = section(number, bodies[number]) if bodies.get(number) else b""
         pointers += struct.pack("<HII", number, len(block), (143 + len(content)) * bool(block))
         content += block
-    path.write_bytes(
-        _with_crc(struct.pack("<I", 142 + len(content)) + section(0, pointers) + content)
-    )
+    path.write_bytes(seal(struct.pack("<I", 142 + len(content)) + section(0, pointers) + content))
     return path
 
 
@@ -274,6 +269,11 @@ WRITERS = {
     "scp": (".scp", write_scp),
     "scp-plain": (".scp", _variant(write_scp, huffman=None, order=0, version=13)),
     "scp-reference": (".scp", _variant(write_scp, huffman="custom", order=1, beats=(28,))),
+    # Checksums would stop the fuzzer's damage before it reached the decoder.
+    "scp-unchecked": (
+        ".scp",
+        _variant(write_scp, huffman="custom", beats=(28,), factor=4, checksums=False),
+    ),
     "ishne": (".ecg", write_ishne),
     "kardia": (".atc", write_kardia),
     "bard": (".txt", write_bard),

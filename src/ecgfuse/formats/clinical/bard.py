@@ -1,6 +1,5 @@
 """Text exports of Bard (now Boston Scientific) LabSystem Pro. Only surface leads are read."""
 
-import io
 import re
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.channels import Channels, fetch_from
 from ecgfuse.formats.files import check_file, parsing
-from ecgfuse.formats.leads import is_standard
+from ecgfuse.formats.leads import is_ecg
 from ecgfuse.formats.limits import MAX_DOCUMENT_BYTES, check_shape
 from ecgfuse.formats.text import decode
 from ecgfuse.formats.units import millivolts_per
@@ -24,11 +23,7 @@ def open_bard(path: Path) -> Channels:
         general, *channels = map(_fields, re.split(r"(?i)Channel #", header))
         check_shape(path, len(channels), len(data.strip()))
         labels = [channel.get("label", "") for channel in channels]
-        kept = [
-            row
-            for row, label in enumerate(labels)
-            if is_standard(label) or re.search("e[ck]g", label, re.I)
-        ]
+        kept = [row for row, label in enumerate(labels) if is_ecg(label)]
         if not kept:
             raise EcgfuseError(
                 f"{path} has no surface lead, only intracardiac or other channels. "
@@ -37,7 +32,8 @@ def open_bard(path: Path) -> Channels:
         rates = {(general | channels[row])["sample rate"] for row in kept}
         (rate_hz,) = {_quantity(rate)[0] for rate in rates}
         units_mv = [_unit_mv(channels[row].get("range", "")) for row in kept]
-        stored = np.loadtxt(io.StringIO(data, newline=None), np.int32, delimiter=",", ndmin=2).T
+        rows = (line.strip(", \t") for line in data.splitlines())
+        stored = np.loadtxt(rows, np.int32, delimiter=",", ndmin=2).T
         if len(stored) != len(channels):
             raise ValueError("the columns are not the channels")
         samples = stored.shape[1]

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.channels import Channels
+from ecgfuse.formats.channels import Channels, voltages
 from ecgfuse.formats.files import parsing
 from ecgfuse.formats.leads import likely_ecg
 from ecgfuse.formats.limits import MAX_UNPACKED_BYTES, check_shape, check_size
@@ -119,10 +119,9 @@ def _layout(path: Path, data: mmap.mmap) -> _Layout:
 
 def _ecg_rows(path: Path, channels: list[_Channel]) -> tuple[list[int], list[str]]:
     """The channels that may be an ECG and share the highest rate among those, and warnings."""
-    rows = [n for n, one in enumerate(channels) if millivolts_per(one.unit) or not one.unit]
-    rows = [n for n in rows if channels[n].count]
-    if not rows:
-        raise EcgfuseError(f"{path} has no signal in V, mV or uV. Export the ECG in millivolts.")
+    rows = voltages(path, [one.label for one in channels], [one.unit for one in channels])
+    # AcqKnowledge names what it computes after the source: "ECG Rate", in BPM.
+    rows = [row for row in rows if millivolts_per(channels[row].unit)] or rows
     rows = [rows[n] for n in likely_ecg([channels[row].label for row in rows])]
     divider = min(channels[row].divider for row in rows)
     longest = max(channels[row].count for row in rows if channels[row].divider == divider)

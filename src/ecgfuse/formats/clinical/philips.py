@@ -26,7 +26,9 @@ def philips_channels(path: Path, root: Element, waveforms: Element) -> Channels:
     rate_hz = float(facts.get("samplespersecond") or facts["samplingrate"])
     duration_ms = float(facts["durationperchannel"])
     samples = round(duration_ms * rate_hz / 1000)
-    count = int(facts.get("numberofleads") or facts["numberchannelsallocated"])
+    count = int(facts.get("numberofleads") or 0) or min(
+        int(facts["numberchannelsallocated"]), max(int(facts.get("numberchannelsvalid") or 0), 12)
+    )
     check_shape(path, count, samples)
     check_size(path, 8 * count * samples, MAX_DOCUMENT_BYTES, "unpacks to")
     stored = _decode(path, waveforms.text or "", facts, count, samples)

@@ -126,11 +126,11 @@ def _check_sums(path: Path, data: bytes, sections: dict[int, bytes]) -> list[str
         return binascii.crc_hqx(block[2:], 0xFFFF) == int.from_bytes(block[:2], "little")
 
     sound = [intact(section) for number, section in sections.items() if number <= _RHYTHM]
-    if all(sound) or intact(data):
+    if all(sound) or intact(data[: int.from_bytes(data[2:6], "little")]):
         return []
-    if any(sound):
+    if any(sound) and not intact(sections[_RHYTHM]):
         raise EcgfuseError(f"{path} is damaged: a checksum is wrong. Copy or export it again.")
-    return ["The file's checksums are wrong, so damage to it would go unnoticed."]
+    return ["The file has wrong checksums, so it may be damaged."]
 
 
 def _leads(path: Path, bodies: dict[int, bytes], version_3: bool) -> tuple[list[Span], int]:
