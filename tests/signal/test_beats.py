@@ -8,7 +8,7 @@ from heartbeats import heartbeats
 from scipy.io import loadmat
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.signal.beats import DEFAULT, DETECTORS, find_beats
+from ecgfuse.signal.beats import DEFAULT, DETECTORS, find_beats, heart_rate_bpm
 
 EVERY_DETECTOR = [d if d == DEFAULT else pytest.param(d, marks=pytest.mark.slow) for d in DETECTORS]
 
@@ -102,3 +102,34 @@ def test_counts_match_the_recorders_on_every_lead(samples):
     ]
     # The recorder leaves out beats at the very ends.
     assert np.mean(np.abs(errors) <= 1) >= 0.97
+
+
+@pytest.mark.parametrize("rate_hz", [100, 360])
+@pytest.mark.parametrize("bpm", [55, 74, 100])
+@pytest.mark.parametrize("t_mv", [2.2, -2.2])
+def test_narrow_t_waves_twice_as_tall_as_r_do_not_double_the_rate(rate_hz, bpm, t_mv):
+    lead, beats_s = heartbeats(rate_hz, 10, bpm, t_mv=0)
+    since_s = np.arange(len(lead))[:, None] / rate_hz - beats_s
+    lead += t_mv * np.exp(-0.5 * ((since_s - 0.27) / 0.03) ** 2).sum(axis=1)
+    assert heart_rate_bpm(lead, rate_hz) == pytest.approx(bpm, abs=1)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 360])
+@pytest.mark.parametrize("bpm", [250, 275, 300, 340])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_fastest_rhythms_are_not_halved(rate_hz, bpm, sign):
+    lead = heartbeats(rate_hz, 10, bpm, t_mv=0.1)[0]
+    assert heart_rate_bpm(sign * lead, rate_hz) == pytest.approx(bpm, rel=0.02)
+
+
+def test_flutter_waves_are_not_beats():
+    lead = heartbeats(250, 10, 75)[0] + 0.3 * (np.arange(2500) / 50 % 1)
+    assert heart_rate_bpm(lead, 250) == pytest.approx(75, abs=1)
+
+
+@pytest.mark.parametrize("filling", [np.nan, 0])
+def test_the_heart_rate_leaves_out_a_gap(filling):
+    lead = heartbeats(250, 20, 80)[0]
+    lead[1000:2000] = filling
+    assert heart_rate_bpm(lead, 250) == pytest.approx(80, abs=0.5)
+    assert heart_rate_bpm(lead[1000:2000], 250) is None

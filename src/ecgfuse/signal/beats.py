@@ -7,7 +7,7 @@ import numpy as np
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import not_one_of
-from ecgfuse.signal.gaps import bridge, long_gaps
+from ecgfuse.signal.gaps import bridge, long_gaps, without_dropouts
 
 DEFAULT = "envelope"
 
@@ -33,7 +33,7 @@ def find_beats(lead: Floats, rate_hz: float, detector: str = DEFAULT) -> Indices
 
     A flat, missing or very short lead has none.
     """
-    from ecgfuse.signal import qrs
+    from ecgfuse.signal import extremes, qrs
 
     if detector not in DETECTORS:
         raise EcgfuseError(f"{not_one_of('beat detector', detector, DETECTORS)}.")
@@ -47,6 +47,8 @@ def find_beats(lead: Floats, rate_hz: float, detector: str = DEFAULT) -> Indices
     envelope = qrs.envelope_of(filled, rate_hz)
     if detector == DEFAULT:
         complexes = qrs.find_complexes(envelope, rate_hz)
+        complexes = extremes.without_t_waves(filled, envelope, complexes, rate_hz)
+        complexes = extremes.with_fast_beats(filled, complexes, rate_hz)
     else:
         marks = _neurokit_marks(filled, rate_hz, _NEUROKIT[detector])
         complexes = qrs.nearest_complexes(envelope, marks, rate_hz)
@@ -55,6 +57,15 @@ def find_beats(lead: Floats, rate_hz: float, detector: str = DEFAULT) -> Indices
     beats = qrs.r_waves(filled, complexes, rate_hz)
     # A mark lies in a gap when an odd number of the gaps' starts and stops come before it.
     return beats[np.searchsorted(long_gaps(lead, rate_hz).ravel(), beats, "right") % 2 == 0]
+
+
+def heart_rate_bpm(lead: Floats, rate_hz: float) -> float | None:
+    """The mean rate of `(samples,)`, leaving out gaps and dropouts. None without two beats."""
+    lead = without_dropouts(lead, rate_hz)
+    beats = find_beats(lead, rate_hz)
+    stretch = np.searchsorted(long_gaps(lead, rate_hz)[:, 0], beats)
+    intervals = np.diff(beats)[np.diff(stretch) == 0]
+    return 60 * rate_hz / float(intervals.mean()) if len(intervals) else None
 
 
 def _neurokit_marks(lead: Floats, rate_hz: float, method: str) -> Indices:

@@ -20,7 +20,7 @@ def band_limit(
     slowest_hz = min(edge for edge in (low_hz, high_hz) if edge is not None)
     margin = min(round(_SETTLING_PERIODS * rate_hz / slowest_hz), len(lead) - 1)
     # This is `sosfiltfilt`, less its solving for the resting state on every call.
-    passed = np.pad(lead, margin, "reflect")
+    passed = np.concatenate([lead[margin:0:-1], lead, lead[-2 : -margin - 2 : -1]])
     for _ in range(2):
         passed = sosfilt(sections, passed, zi=at_rest * passed[0])[0][::-1]
     return passed[margin : margin + len(lead)]

@@ -9,7 +9,7 @@ from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from ecgfuse.arrays import Floats
 from ecgfuse.options import Options, by_kind, not_one_of, table_of
-from ecgfuse.signal.gaps import bridge, long_gaps, runs_of
+from ecgfuse.signal.gaps import bridge, long_gaps, runs_of, without_dropouts
 from ecgfuse.signal.resample import resample
 
 
@@ -145,8 +145,10 @@ class DenoiseOptions(Options):
         """Turn `(samples,)` at `rate_hz` into clean float32 at `self.rate_hz`.
 
         Short gaps are bridged. Long ones stay NaN, and the stretches between them are cleaned
-        one by one, so that a gap has no say in an estimate of noise or baseline.
+        one by one, so that a gap has no say in an estimate of noise or baseline. A dropout
+        that was stored as a constant is a gap too.
         """
+        lead = without_dropouts(lead, rate_hz)
         clean = resample(bridge(lead), rate_hz, self.rate_hz)
         for start, stop in long_gaps(lead, rate_hz) * self.rate_hz / rate_hz:
             clean[math.floor(start) : math.ceil(stop)] = np.nan

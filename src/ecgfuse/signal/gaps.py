@@ -8,6 +8,14 @@ from ecgfuse.arrays import Floats, Indices
 SHORT_GAP_S = 0.2
 """The longest gap that is bridged: less than the time between two beats at any heart rate."""
 
+# Longer than the quiet between two beats, even in a simulation without noise.
+_STUCK_S = 2.0
+_HELD_S = 0.25
+# Some recorders fill up the last fraction of a second with one value.
+_PADDING_S = 1.0
+# A smooth or coarsely quantised lead rests for at least this long after nearly every beat.
+_REST_S, _REST_SAMPLES = 0.04, 5
+
 
 def runs_of(mask: NDArray[np.bool_]) -> Indices:
     """The start and stop of each run of true values, `(runs, 2)`."""
@@ -19,6 +27,29 @@ def long_gaps(lead: Floats, rate_hz: float) -> Indices:
     gaps = runs_of(~np.isfinite(lead))
     lengths = gaps[:, 1] - gaps[:, 0]
     return gaps[(lengths > SHORT_GAP_S * rate_hz) | (lengths == len(lead))]
+
+
+def dropouts(lead: Floats, rate_hz: float) -> Indices:
+    """The start and stop of each stretch where a recorder held one value, `(dropouts, 2)`."""
+    rests = runs_of(lead[1:] == lead[:-1]) + np.array([0, 1])
+    rests = rests[rests[:, 1] - rests[:, 0] >= max(_REST_S * rate_hz, _REST_SAMPLES)]
+    starts, stops = rests.T
+    lengths_s = (stops - starts) / rate_hz
+    moving_s = (np.append(starts, len(lead)) - np.append(0, stops)) / rate_hz
+    unusual = np.maximum(moving_s[:-1], moving_s[1:]) > _STUCK_S
+    shortest_s = np.where((starts == 0) | (stops == len(lead)), _PADDING_S, _HELD_S)
+    held = (lengths_s > _STUCK_S) | (unusual & (lengths_s > shortest_s))
+    # A lead that is constant throughout is flat, not missing.
+    return rests[held & (stops - starts < len(lead))]
+
+
+def without_dropouts(lead: Floats, rate_hz: float) -> Floats:
+    """`(samples,)` with NaN in its dropouts."""
+    found = dropouts(lead, rate_hz)
+    marked = np.array(lead, np.float64) if len(found) else lead
+    for start, stop in found:
+        marked[start:stop] = np.nan
+    return marked
 
 
 def bridge(lead: Floats) -> Floats:

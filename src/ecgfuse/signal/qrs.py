@@ -5,7 +5,6 @@ beat. It compares the signal only with itself, so scale and sign do not matter.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
@@ -13,7 +12,7 @@ from scipy.signal import find_peaks
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.signal.butterworth import band_limit
 
-_QRS_BAND_HZ = (8.0, 28.0)
+QRS_BAND_HZ = (8.0, 28.0)
 _QRS_S = 0.1
 # 272 beats a minute.
 _REFRACTORY_S = 0.22
@@ -39,9 +38,13 @@ _OTHER_WAY = 1.6
 
 def envelope_of(lead: Floats, rate_hz: float) -> Floats:
     """The running RMS of the band in which QRS complexes outweigh P and T waves."""
-    power = band_limit(lead, rate_hz, *_QRS_BAND_HZ, order=2) ** 2
+    return running_rms(band_limit(lead, rate_hz, *QRS_BAND_HZ, order=2), rate_hz)
+
+
+def running_rms(waves: Floats, rate_hz: float) -> Floats:
+    """Over the length of a QRS complex."""
     width = 2 * round(_QRS_S * rate_hz / 2) + 1
-    return np.sqrt(np.maximum(uniform_filter1d(power, width), 0))
+    return np.sqrt(np.maximum(uniform_filter1d(waves**2, width), 0))
 
 
 def find_complexes(envelope: Floats, rate_hz: float) -> Indices:
@@ -77,7 +80,7 @@ def _with_weak_beats(
     if len(beats_s) < 2:
         return sure
     slot = np.searchsorted(beats_s, times_s)
-    usual_s = np.pad(_running_median(np.diff(beats_s), 9), 1, "edge")[slot]
+    usual_s = _running_median(np.diff(beats_s), 9).take(slot - 1, mode="clip")
     # A beat may have come just before the lead began, and left its T wave in it.
     bounds_s = np.concatenate([[0], beats_s, [times_s[-1] + usual_s[-1] / 2]])
     since_s, until_s = times_s - bounds_s[slot], bounds_s[slot + 1] - times_s
@@ -122,5 +125,7 @@ def _around(marks: Indices, before_s: float, after_s: float, rate_hz: float, end
 
 
 def _running_median(values: Floats, width: int) -> Floats:
-    padded = np.pad(values, width // 2, "symmetric")
-    return np.median(sliding_window_view(padded, width), axis=1)
+    """Over an odd `width`, with mirrored ends. On a window's few values `np.median` is slow."""
+    mirrored = np.concatenate([values, values[::-1]])
+    places = np.arange(len(values))[:, None] + np.arange(-(width // 2), width // 2 + 1)
+    return np.sort(mirrored.take(places, mode="wrap"), axis=1)[:, width // 2]
