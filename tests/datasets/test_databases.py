@@ -317,3 +317,4 @@ def test_cinc2017_says_that_it_names_no_patients(samples, ingest):
     assert list(result.traces.query("official == 'test'")["recording"]) == ["A00005"]
     assert (result.leads, result.traces["rate_hz"][0]) == (["I"], 300)
     assert "names no patients" in result.warnings[0]
+    assert result.unnamed_patients == ["cinc2017"]

@@ -60,4 +60,5 @@ CINC2017 = Database(
     citation="Clifford et al. (2017). AF classification from a short single lead ECG recording: "
     "the PhysioNet/Computing in Cardiology Challenge 2017. Computing in Cardiology 44.",
     leads=("I",),
+    names_patients=False,
 )

@@ -127,6 +127,7 @@ class Database:
     leads: tuple[str, ...] = TWELVE_LEADS
     other_leads: tuple[str, ...] = ()
     default_limit: int | None = None
+    names_patients: bool = True
 
 
 def in_turn(*sequences: Iterable[T]) -> Iterator[T]:

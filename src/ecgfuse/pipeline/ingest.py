@@ -94,6 +94,9 @@ def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
             leads=leads,
             pictures=bool(pictures),
             simulated=any(source.name == "simulated" for source in options.sources),
+            unnamed_patients=sorted(
+                {s.name for s in options.sources if not s.database.names_patients}
+            ),
             found=selection.found,
             full_set=selection.full_set,
             warnings=warnings,
