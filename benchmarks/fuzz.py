@@ -31,9 +31,12 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import clinical_writers
 import device_writers
 import ecg_writers
+import pdf_writers
 from ecg_writers import PATIENT, simulated_ecg
 
-WRITERS = ecg_writers.WRITERS | device_writers.WRITERS | clinical_writers.WRITERS
+WRITERS = (
+    ecg_writers.WRITERS | device_writers.WRITERS | clinical_writers.WRITERS | pdf_writers.WRITERS
+)
 
 HANG_S = 20
 

@@ -97,12 +97,12 @@ def test_twelve_unnamed_leads_in_another_order(tmp_path, limbs):
 
 
 def test_paths_that_are_no_recording(tmp_path):
-    (tmp_path / "scan.pdf").write_text("%PDF")
+    (tmp_path / "scan.doc").write_text("A scan")
     (tmp_path / "lone.dat").write_text("1")
     for name, message in [
         ("absent.csv", "does not exist"),
         ("", "is a folder"),
-        ("scan.pdf", "known ECG format"),
+        ("scan.doc", "known ECG format"),
         ("lone.dat", "no header lone.hea"),
         ("x" * 300, "cannot be opened"),
     ]:

@@ -187,6 +187,13 @@ def _atm() -> Opener:
     return open_atm
 
 
+@Reader(".pdf", rb"\s*%PDF-")
+def _pdf() -> Opener:
+    from ecgfuse.formats.pdf.report import open_pdf
+
+    return open_pdf
+
+
 @Reader(".mat", rb"MATLAB \d\.\d MAT-file")
 def _matlab() -> Opener:
     from ecgfuse.formats.arrays.matlab import open_matlab
