@@ -11,9 +11,11 @@ from pydantic import SerializeAsAny
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import by_kind, not_one_of, parse, table_of
+from ecgfuse.views.beat_stack import BeatStack
 from ecgfuse.views.dwt_stats import DwtStats
 from ecgfuse.views.page import Page
 from ecgfuse.views.picture import Picture
+from ecgfuse.views.regularity import Regularity
 from ecgfuse.views.rhythm import Rhythm
 from ecgfuse.views.samples import Signal
 from ecgfuse.views.scalogram import Binary, Grayscale, Scalogram
@@ -28,6 +30,7 @@ VIEWS: dict[str, type[View]] = table_of(
     Binary,
     Trace,
     MedianBeat,
+    BeatStack,
     Page,
     Spectrogram,
     Pspectrum,
@@ -37,6 +40,7 @@ VIEWS: dict[str, type[View]] = table_of(
     Signal,
     DwtStats,
     Rhythm,
+    Regularity,
 )
 AnyView = Annotated[SerializeAsAny[View], by_kind(VIEWS)]
 
