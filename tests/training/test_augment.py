@@ -17,7 +17,7 @@ def random():
 
 
 def test_gain_and_polarity_scale_a_windows_leads_alike(random):
-    found = change_signals(WAVES, Augment(gain=0.2, polarity=0.5), True, random)
+    found = change_signals(WAVES, Augment(gain=0.2, polarity=0.5), False, random)
     factor = (found * WAVES).sum(axis=2) / (WAVES**2).sum(axis=2)
     np.testing.assert_allclose(found, factor[:, :1, None] * WAVES, atol=1e-5)
     assert 0.8 <= abs(factor).min() < 0.85 and 1.15 < abs(factor).max() <= 1.2
@@ -58,7 +58,8 @@ def test_crops_reach_both_ends(signals):
 
 
 @pytest.mark.parametrize(
-    "options", [{"rotation_deg": 20}, {"augment": {"shift": 0.5}}, {"augment": {"mask": 0.5}}]
+    "options",
+    [{"rotation_deg": 20}, *({"augment": {k: 0.5}} for k in ("shift", "mask", "contrast"))],
 )
 def test_all_images_of_a_row_change_alike(options, random):
     images = np.tile(random.integers(1, 256, (1, 16, 24, 3), np.uint8), (6, 1, 1, 1))
@@ -74,8 +75,8 @@ def test_the_views_of_a_window_get_one_stretch_crop_and_set_of_leads(share, rand
     windows[3, 1] = -1
     whole = np.where(windows[..., None] < 0, 0, WAVES)
     views = [
-        ViewRows(whole, all_leads=True, render=np.copy, crop=100),
-        ViewRows(-segments, render=np.negative, crop=100),
+        ViewRows(whole, all_leads=True, render=lambda each: each.signals.copy(), crop=100),
+        ViewRows(-segments, render=lambda each: -each.signals, crop=100),
         ViewRows(np.arange(128)[:, None], fixed=True),
     ]
     options = TrainingOptions(augment={"stretch": 0.2, "lead_dropout": 0.4, "share": share})
@@ -86,3 +87,27 @@ def test_the_views_of_a_window_get_one_stretch_crop_and_set_of_leads(share, rand
     np.testing.assert_array_equal(together[batch.present], -singly)
     np.testing.assert_array_equal(numbers[:, 0], windows[batch.present])
     assert not batch.present[3, 1] and abs((~batch.present).sum() - 31 * share) < 10
+
+
+def test_a_negative_swaps_black_and_white(random):
+    images = random.integers(0, 256, (2, 4, 4, 1), np.uint8)
+    changes = ImageChanges(2, TrainingOptions(augment={"negative": 1}), random)
+    np.testing.assert_array_equal(changes.apply(images, np.arange(2)), 255 - images)
+
+
+def test_a_burst_leaves_most_of_the_segment_clean(random):
+    added = abs(change_signals(WAVES, Augment(noise=1, bursts=1), False, random) - WAVES)
+    assert (np.percentile(added, 20, axis=2) < 0.01 * added.max(axis=2)).all()
+
+
+def test_exactly_the_rows_with_simulated_ectopy_change_class(random):
+    beats = np.exp(-(((np.arange(1000) % 90 - 45) / 2) ** 2))
+    signals, targets = np.tile(beats.astype("f4"), (40, 1)), np.eye(3)[np.arange(40) % 2]
+    view = ViewRows(signals, render=lambda each: each.signals)
+    ectopy = {"of": "a", "becomes": "c", "premature": 0.3, "tachycardia": 0.3}
+    options = TrainingOptions(augment={"ectopy": ectopy, "share": 0.01})
+    batches = Batches([view], None, signals, 100, False, ("a", "b", "c"))
+    (batch,) = batches.load(Samples.of(np.arange(40), targets), 40, options, random)
+    changed = (batch.views[0] != signals).any(axis=1)
+    assert changed.sum() > 5 and not changed[1::2].any() and not targets[:, 2].any()
+    np.testing.assert_array_equal(batch.targets, np.where(changed[:, None], [0, 0, 1], targets))

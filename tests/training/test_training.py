@@ -46,7 +46,9 @@ def train(encoder, views, folder, fusion=None, on_epoch=lambda _: None, **option
     settings = TrainingOptions(**{"epochs": 12, "batch_size": 16, "learning_rate": 3e-3} | options)
     branches = [encoder.build(view.shape[1:], Path()) for view in views]
     shapes = [feature_shape(b, view.shape[1:]) for b, view in zip(branches, views, strict=True)]
-    network = Network(branches, shapes, fusion or FusionOptions(), 0.5, settings.top, 2)
+    network = Network(
+        branches, shapes, fusion or FusionOptions(), 0.5, settings.top, 2, (), settings.view_dropout
+    )
     trainer = Trainer(network, Batches([*map(ViewRows, views)]), TASK, settings, seed=0)
     return network, *trainer.fit(TRAIN, VALIDATION, folder / "checkpoint", on_epoch)
 
@@ -65,7 +67,7 @@ def test_every_encoder_learns(kind, tmp_path):
     [
         ("adam", 3e-3, {}),
         ("sgd", 0.02, {"top_epochs": 3, "warmup_epochs": 1, "schedule": "cosine"}),
-        ("rmsprop", 2e-3, {"augment": {"shift": 0.5, "mask": 0.2}}),
+        ("rmsprop", 2e-3, {"augment": {"shift": 0.5, "mask": 0.2}, "view_dropout": 0.1}),
         ("adamw", 0.01, {"weight_decay": 0.1, "encoder_rate": 0.5, "top_epochs": 1}),
         ("adamw", 0.01, {"schedule": "one-cycle", "average_epochs": 2, "patience": None}),
     ],

@@ -11,9 +11,11 @@ from scipy import fft
 from torch.nn import functional
 
 from ecgfuse.arrays import Floats, Indices, Mask
-from ecgfuse.training.options import Augment, TrainingOptions
+from ecgfuse.signal.ectopy import wide_tachycardia, with_premature_beats
+from ecgfuse.training.options import Augment, Ectopy, TrainingOptions
 
 _LONGEST_DROPOUT = 0.2
+_GRAY = np.float32(127.5)
 
 
 def change_signals(windows: Floats, options: Augment, zscore: bool, random: Generator) -> Floats:
@@ -24,17 +26,35 @@ def change_signals(windows: Floats, options: Augment, zscore: bool, random: Gene
         x = _stretch(x, 1 + options.stretch * random.uniform(-1, 1, n))
     if options.noise:
         level = options.noise * random.random((n, 1, 1), np.float32)
+        if options.bursts:
+            centre, width = random.random((n, 1, 1)), random.uniform(0.01, 0.1, (n, 1, 1))
+            burst = 5 * np.exp(-0.5 * ((np.linspace(0, 1, samples) - centre) / width) ** 2)
+            level = level * np.where(random.random((n, 1, 1)) < options.bursts, burst, 1)
+            level = level.astype(np.float32)
         x = x + level * x.std(axis=2, keepdims=True) * _noise(x.shape, random)
     if options.dropouts:
         flat = _bands(random.random((n, 2)), _LONGEST_DROPOUT, samples)
         flat &= random.random((n, 1)) < options.dropouts
         x = np.where(flat[:, None], x.mean(axis=2, keepdims=True), x)
     # As the segmenter would have done, had the recording been like this.
-    if zscore and x is not windows:
+    if zscore:
         x = (x - x.mean(axis=2, keepdims=True)) / np.maximum(x.std(axis=2, keepdims=True), 1e-12)
     gain = 1 + options.gain * random.uniform(-1, 1, n)
     gain[random.random(n) < options.polarity] *= -1
     return np.asarray(x * gain.astype(np.float32)[:, None, None])
+
+
+def add_ectopy(
+    signals: Floats, rate_hz: float, options: Ectopy, random: Generator
+) -> tuple[Floats, Mask]:
+    """Give some of `(n, samples)` a simulated ectopic rhythm, and say which."""
+    signals, draws = signals.copy(), random.random(len(signals))
+    changed = np.zeros(len(signals), bool)
+    for row in np.flatnonzero(draws < options.premature + options.tachycardia):
+        simulate = with_premature_beats if draws[row] < options.premature else wide_tachycardia
+        if (made := simulate(signals[row], rate_hz, random)) is not None:
+            signals[row], changed[row] = made, True
+    return signals, changed
 
 
 def drop_leads(present: Mask, chance: float, random: Generator) -> Mask:
@@ -56,6 +76,10 @@ class ImageChanges:
     def __init__(self, n: int, options: TrainingOptions, random: Generator) -> None:
         self.options = options
         self.turn, self.zoom, self.shift = random.uniform(-1, 1, (3, n))
+        self.contrast = np.exp(
+            options.augment.contrast * random.uniform(-1, 1, n), dtype=np.float32
+        )
+        self.contrast[random.random(n) < options.augment.negative] *= -1
         self.rows, self.columns = random.random((2, n, 2))
 
     def apply(self, images: NDArray[Any], owner: Indices) -> NDArray[Any]:
@@ -65,6 +89,8 @@ class ImageChanges:
             steps = np.rint(self.shift[owner] * options.augment.shift * width).astype(int)
             # Two block copies an image are faster than indexing every pixel.
             images = np.stack([np.roll(*pair, axis=1) for pair in zip(images, steps, strict=True)])
+        if options.augment.contrast or options.augment.negative:
+            images = (images - _GRAY) * self.contrast[owner, None, None, None] + _GRAY
         if options.rotation_deg or options.rescale:
             angle = self.turn[owner] * math.radians(options.rotation_deg)
             images = _warp(images, angle, 1 + self.zoom[owner] * options.rescale)

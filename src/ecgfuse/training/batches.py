@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from ecgfuse import environment
 from ecgfuse.arrays import Floats, Indices, Mask
-from ecgfuse.training.augment import ImageChanges, change_signals, crop, drop_leads
+from ecgfuse.training.augment import ImageChanges, add_ectopy, change_signals, crop, drop_leads
 from ecgfuse.training.options import TrainingOptions
 from ecgfuse.training.sampling import Rows, Samples, read_rows
+from ecgfuse.views.segments import Segments
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class ViewRows:
     rows: Rows
     all_leads: bool = False
     fixed: bool = False
-    render: Callable[[Floats], NDArray[Any]] | None = None
+    render: Callable[[Segments], NDArray[Any]] | None = None
     crop: int | None = None
 
 
@@ -38,17 +39,20 @@ class Batch:
 
     views: list[NDArray[Any]]
     present: Mask | None
+    targets: Floats
 
 
 @dataclass(frozen=True)
 class Batches:
     """A sample is a segment, or with `windows` a row of that table `(windows, leads)`, which holds
-    each lead's segment or -1. `signals` are the segments, needed only to augment them."""
+    each lead's segment or -1. The other fields serve to augment the segments, `signals`."""
 
     views: Sequence[ViewRows]
     windows: Indices | None = None
     signals: Rows | None = None
+    rate_hz: float = 1.0
     zscore: bool = False
+    classes: tuple[str, ...] = ()
 
     def load(
         self, samples: Samples, size: int, options: TrainingOptions, random: Generator | None
@@ -63,7 +67,8 @@ class Batches:
 
     def _stored(self, samples: Samples) -> Batch:
         present = None if self.windows is None else self.windows[samples.first] >= 0
-        return Batch([self._read(view, samples, present) for view in self.views], present)
+        views = [self._read(view, samples, present) for view in self.views]
+        return Batch(views, present, samples.targets)
 
     def _read(self, view: ViewRows, samples: Samples, present: Mask | None) -> NDArray[Any]:
         if self.windows is None or view.all_leads:
@@ -87,32 +92,37 @@ class Batches:
 
     def _rendered(self, samples: Samples, options: TrainingOptions, random: Generator) -> Batch:
         """A batch in which some rows are made anew from their augmented segments."""
-        n, present = len(samples), None
-        changed = random.random(n) < options.augment.share
-        some = samples[np.flatnonzero(changed)]
+        n, augment, present, targets = len(samples), options.augment, None, samples.targets.copy()
+        changed = random.random(n) < augment.share
         if self.windows is None:
-            signals, kept = some.load(self.signals)[:, None], np.ones((len(some), 1), bool)
+            signals = samples.load(self.signals)
+            if ectopy := augment.ectopy:
+                of, becomes = (np.equal(self.classes, c) for c in (ectopy.of, ectopy.becomes))
+                steady = np.flatnonzero((targets == of).all(axis=1))
+                signals[steady], made = add_ectopy(signals[steady], self.rate_hz, ectopy, random)
+                targets[steady[made]], changed[steady[made]] = becomes, True
+            signals, kept = signals[changed, None], np.ones((changed.sum(), 1), bool)
         else:
             segments = self.windows[samples.first]
             present = segments >= 0
-            kept = drop_leads(present[changed], options.augment.lead_dropout, random)
-            present[changed] = kept
+            kept = present[changed] = drop_leads(present[changed], augment.lead_dropout, random)
             found = read_rows(self.signals, segments[changed][kept])
             signals = np.zeros((*kept.shape, found.shape[1]), np.float32)
             signals[kept] = found
-        if len(some):
-            signals = change_signals(signals, options.augment, self.zscore, random)
+        if changed.any():
+            signals = change_signals(signals, augment, self.zscore, random)
+        whole, single = Segments(signals, self.rate_hz), Segments(signals[kept], self.rate_hz)
         views = []
         for view in self.views:
-            if view.fixed or view.render is None or not len(some):
+            if view.fixed or view.render is None or not changed.any():
                 views.append(self._read(view, samples, present))
                 continue
-            rows = view.render(signals if view.all_leads else signals[kept])
+            rows = view.render(whole if view.all_leads else single)
             if not changed.all():
                 rows, anew = self._read(view, samples, present), rows
                 rows[changed[self._owners(view, present, n)]] = anew
             views.append(rows)
-        return Batch(views, present)
+        return Batch(views, present, targets)
 
     @staticmethod
     def _owners(view: ViewRows, present: Mask | None, n: int) -> Indices:

@@ -65,7 +65,7 @@ def train_networks(study: Study, checkpoints: Path) -> Iterator[Trained]:
     torch.set_num_threads(max(environment.workers() // options.processes, 1))
     index, split = SegmentIndex.read(study.segments), read_split(study.split)
     groups = index.groups(params.fusion.leads)
-    inputs = Inputs(study, groups, checkpoints)
+    inputs = Inputs(study, index, checkpoints)
     # The sample that each segment belongs to: itself, or its window.
     sample = groups.window_row if trains_on_windows(params) else np.arange(len(groups))
     targets = index.targets[np.unique(sample, return_index=True)[1]]
@@ -116,7 +116,8 @@ def _network(study: Study, index: SegmentIndex, alpha: float) -> tuple[Network, 
         whole[view], stages = branch, params.encoder_of(view).stages_frozen
         parts.append(split_stages(branch, stages)[1] if stages else branch)
     top, classes = params.training.top, len(index.task.classes)
-    return Network(parts, shapes, params.fusion, alpha, top, classes, by_lead), whole
+    dropout = params.training.view_dropout
+    return Network(parts, shapes, params.fusion, alpha, top, classes, by_lead, dropout), whole
 
 
 class _Log:

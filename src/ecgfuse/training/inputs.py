@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,12 @@ from numpy.typing import NDArray
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.encoders import SignalEncoder
-from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.networks.extractor import Extractor
+from ecgfuse.options import not_one_of
 from ecgfuse.progress import progress
 from ecgfuse.store import open_array, read_attributes
 from ecgfuse.study.paths import Study
+from ecgfuse.study.segment_index import SegmentIndex
 from ecgfuse.training.batches import Batches, ViewRows
 from ecgfuse.training.layout import network_views, trains_on_windows
 from ecgfuse.training.sampling import Rows, read_rows
@@ -32,8 +32,9 @@ _CACHE_STEP_ROWS = 64
 class Inputs:
     """`early` has the frozen stages whose output cannot be cached, by the view's position."""
 
-    def __init__(self, study: Study, groups: LeadGroups, scratch: Path) -> None:
+    def __init__(self, study: Study, index: SegmentIndex, scratch: Path) -> None:
         params, options = study.params, study.params.training
+        groups, classes = index.groups(params.fusion.leads), index.task.classes
         self._room = _MEMORY_BYTES // options.processes
         self._caches: list[tuple[_Cache, bool]] = []
         self.early: dict[int, Encode] = {}
@@ -58,18 +59,21 @@ class Inputs:
             else:
                 if encode:
                     self.early[k] = encode
-                rows, render = (
-                    self._held(rows),
-                    partial(view.render, rate_hz=params.denoise.rate_hz),
-                )
+                rows = self._held(rows)
                 crop = encoder.crop_samples(shape) if isinstance(encoder, SignalEncoder) else None
-                views.append(ViewRows(rows, view.all_leads, False, render, crop))
+                views.append(ViewRows(rows, view.all_leads, False, view.render_segments, crop))
             self.stored.append(rows)
         windows = (
             groups.by_window(np.arange(len(groups)), -1) if trains_on_windows(params) else None
         )
         signals = self._signals(study) if options.augment.changes_signal else None
-        self.batches = Batches(views, windows, signals, params.segment.zscore)
+        ectopy = options.augment.ectopy
+        for name in (ectopy.of, ectopy.becomes) if ectopy else ():
+            if name not in classes:
+                cause = not_one_of("class", name, classes)
+                raise EcgfuseError(f"params.yaml: training.augment.ectopy: {cause}.")
+        rate_hz, zscore = params.denoise.rate_hz, params.segment.zscore
+        self.batches = Batches(views, windows, signals, rate_hz, zscore, classes)
 
     def prepare(self, samples: Indices) -> None:
         """Run the frozen networks on those of these samples that they have not yet seen."""
@@ -82,7 +86,7 @@ class Inputs:
         if read_attributes(study.segments).get("pictures"):
             raise EcgfuseError(
                 "params.yaml: training.augment changes the signal, and pictures have none. "
-                "Keep only its keys shift and mask."
+                "Keep only its keys for images."
             )
         return self._held(open_array(study.segments, "signals"))
 

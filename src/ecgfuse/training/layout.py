@@ -51,6 +51,12 @@ def training_rules(params: "Params") -> list[tuple[bool, str]]:
             "fusion.leads to joint and head.kind to dense",
         ),
         (
+            options.augment.ectopy is not None
+            and (on_windows or len(encoders) < len(network_views(params))),
+            "training.augment.ectopy needs a network of single leads with no frozen encoder. "
+            "Remove it",
+        ),
+        (
             len(crops) > 1,
             "encoders: the views of a segment get the same crop or none. Give `crop` one value",
         ),

@@ -106,7 +106,6 @@ class Trainer:
         size, each = max(options.batch_size // self.processes, 2), len(train) // self.processes
         each -= each % size == 1
         mine, steps = order[self.rank :: self.processes][:each], math.ceil(each / size)
-        targets = self._tensor(train.targets[mine]).split(size)
         weights = self._tensor(self._weights(train)[mine]).split(size)
         total = torch.zeros(1, device=self.device)
         self.network.top_only = epoch < options.top_epochs
@@ -117,7 +116,8 @@ class Trainer:
         for step, batch in enumerate(batches):
             for group in self.optimizer.param_groups:
                 group["lr"] = rate_at(options, epoch, step, steps) * group["scale"]
-            losses = self._loss(self._forward(self.model, batch), targets[step]) * weights[step]
+            logits = self._forward(self.model, batch)
+            losses = self._loss(logits, self._tensor(batch.targets)) * weights[step]
             self.optimizer.zero_grad()
             self.scaler.scale(losses.mean()).backward()  # type: ignore[no-untyped-call, unused-ignore]
             self.scaler.step(self.optimizer)

@@ -35,11 +35,12 @@ class Network(nn.Module):
         top: Top,
         classes: int,
         side_by_side: Sequence[bool] = (),
+        view_dropout: float = 0.0,
     ) -> None:
         super().__init__()
         self.branches = nn.ModuleList(branches)
         self.side_by_side = side_by_side or [False] * len(branches)
-        self.top_only = False
+        self.top_only, self.view_dropout = False, nn.Dropout(view_dropout)
         self.fusion, self.top, self.fixed_alpha = fusion, top, alpha
         learned = fusion.kind == "blend" and fusion.alpha == "learn"
         self.alpha_logit = nn.Parameter(torch.logit(torch.tensor(alpha))) if learned else None
@@ -58,6 +59,9 @@ class Network(nn.Module):
         if present is not None:
             pairs = zip(features, self.side_by_side, strict=True)
             features = [_by_window(each, present) if by_lead else each for each, by_lead in pairs]
+        if self.training and self.view_dropout.p:
+            rows = (each.new_ones(len(each), *[1] * (each.ndim - 1)) for each in features)
+            features = [a * self.view_dropout(b) for a, b in zip(features, rows, strict=True)]
         inputs = self._inputs(features)
         return torch.stack([top(each) for top, each in zip(self.tops, inputs, strict=True)])
 

@@ -30,8 +30,17 @@ TOP_PRESETS = {
 }
 
 
+class Ectopy(Options):
+    """Simulated ectopic rhythms, made from training segments of one class and given another."""
+
+    of: str = Field(description="The class of the segments that are used, a steady rhythm.")
+    becomes: str = Field(description="The class that they then have.")
+    premature: float = Field(0.0, ge=0, le=0.5, description="The chance of premature beats.")
+    tachycardia: float = Field(0.0, ge=0, le=0.5, description="The chance of a wide tachycardia.")
+
+
 class Augment(Options):
-    """Random changes to training rows. The keys up to `dropouts` change the segment itself, and
+    """Random changes to training rows. The keys up to `ectopy` change the segment itself, and
     its views are rendered again, so that they agree. Frozen encoders see no change."""
 
     gain: float = Field(0.0, ge=0, lt=1, description="Scale the signal by up to this share.")
@@ -48,12 +57,20 @@ class Augment(Options):
         description="Add noise, from hiss to baseline wander, of up to this many times the "
         "lead's standard deviation.",
     )
+    bursts: float = Field(
+        0.0, ge=0, le=1, description="The chance that noise is one short burst, five times as high."
+    )
     dropouts: float = Field(
         0.0, ge=0, le=1, description="The chance that up to a fifth of the segment goes flat."
     )
     share: float = Field(
         1.0, gt=0, le=1, description="The share of rows that the keys above apply to."
     )
+    ectopy: Ectopy | None = Field(None, description="Simulate ectopic rhythms, in single leads.")
+    contrast: float = Field(
+        0.0, ge=0, description="Scale images' contrast by a factor whose logarithm is up to this."
+    )
+    negative: float = Field(0.0, ge=0, le=1, description="The chance of an image's negative.")
     shift: float = Field(
         0.0, ge=0, le=1, description="Roll images sideways by up to this share of their width."
     )
@@ -66,9 +83,8 @@ class Augment(Options):
 
     @property
     def changes_signal(self) -> bool:
-        return any(
-            (self.gain, self.polarity, self.stretch, self.lead_dropout, self.noise, self.dropouts)
-        )
+        chances = self.polarity, self.lead_dropout, self.dropouts, self.ectopy
+        return any((self.gain, self.stretch, self.noise, *chances))
 
 
 class TrainingOptions(Options):
@@ -114,6 +130,9 @@ class TrainingOptions(Options):
         0.0, ge=0, lt=1, description="Enlarge or shrink training images by up to this share."
     )
     augment: Augment = Field(Augment(), description="Further augmentation.")
+    view_dropout: float = Field(
+        0.0, ge=0, lt=1, description="The chance that a view's features are zeroed for a row."
+    )
     top: Top = Field(
         Top(), description=f"The dense top's keys, or a preset: {', '.join(TOP_PRESETS)}."
     )
@@ -130,7 +149,8 @@ class TrainingOptions(Options):
         """Whether a row's images may differ from the stored ones."""
         augment = self.augment
         moved = self.rotation_deg or self.rescale or augment.shift or augment.mask
-        return bool(moved or augment.changes_signal or self.resample == "smote-enn")
+        shaded = augment.contrast or augment.negative
+        return bool(moved or shaded or augment.changes_signal or self.resample == "smote-enn")
 
     @model_validator(mode="after")
     def _encoders_get_an_epoch(self) -> Self:
