@@ -24,7 +24,7 @@ def cut(folder, recordings, segmenter, marks=()):
     """Run both stages on `{name: [leads at 250 Hz]}`, two recordings a block."""
     study = Study(SimpleNamespace(denoise=DENOISE, segment=segmenter), folder, folder)
     names, tables = list(recordings), []
-    with create_store(study.recordings, dataset="made", classes=names) as store:
+    with create_store(study.recordings, dataset="made", classes=names, leads=["I", "II"]) as store:
         for block, at in enumerate(range(0, len(names), 2)):
             members = [(n, *each) for n in names[at : at + 2] for each in enumerate(recordings[n])]
             table = pd.DataFrame(
@@ -118,3 +118,10 @@ def test_bytes_do_not_depend_on_the_workers(tmp_path, monkeypatch):
         files = [path for path in (tmp_path / workers).rglob("*") if path.is_file()]
         built.append({path.relative_to(tmp_path / workers): path.read_bytes() for path in files})
     assert built[0] == built[1]
+
+
+def test_a_partly_known_label_is_not_a_class():
+    table = pd.DataFrame({"label": ["AFIB", "?other;?sinus", "?odd"]})
+    classes = ["?odd", "AFIB", "absent", "other", "sinus"]
+    assert segment._classes({"classes": classes}, table) == ["?odd", "AFIB", "other", "sinus"]
+    assert segment._classes({"classes": classes, "multilabel": True}, table) == classes

@@ -11,6 +11,7 @@ from ecgfuse.formats.picture import is_picture, read_picture
 from ecgfuse.pipeline import denoise, rhythm, segment
 from ecgfuse.pipeline import render as render_stage
 from ecgfuse.signal.denoise import DenoiseOptions
+from ecgfuse.signal.segment import Window
 from ecgfuse.store import create_store, open_array, read_attributes, read_table, write_table
 from ecgfuse.study.paths import Study
 from ecgfuse.study.traces import load_picture, read_pictures, write_block
@@ -84,7 +85,8 @@ def test_the_three_views_of_a_picture():
 
 def test_pictures_of_any_size_pass_through_the_stages(tmp_path):
     views = {"image": Picture(size=(8, 12)), "binary": Binary(size=8), "trace": Trace()}
-    study = Study(SimpleNamespace(denoise=DenoiseOptions(), views=views), tmp_path, tmp_path)
+    params = SimpleNamespace(denoise=DenoiseOptions(), segment=Window(), views=views)
+    study = Study(params, tmp_path, tmp_path)
     random = np.random.default_rng(0)
     pictures = [random.integers(0, 256, (*s, 3), np.uint8) for s in [(1, 1), (40, 9), (20, 70)]]
     files = []

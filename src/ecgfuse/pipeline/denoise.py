@@ -14,24 +14,28 @@ from ecgfuse.study.traces import PLACE, copy_blocks, read_block, write_block
 
 
 def run(study: Study) -> None:
-    options, source = study.params.denoise, study.recordings
+    say(f"denoise: {denoise(study.params.denoise, study.recordings, study.denoised)}")
+
+
+def denoise(options: DenoiseOptions, source: Path, target: Path) -> str:
+    """Write the store `target`, and return a summary."""
     traces = read_table(source, "traces")
     attributes = read_attributes(source)
-    with create_store(study.denoised, **attributes) as draft:
+    with create_store(target, **attributes) as draft:
         if attributes.get("pictures"):
             copy_blocks(source, draft, traces)
             summary = f"{len(traces):,} pictures, left as they are"
         else:
-            traces = _denoise(options, source, draft, traces)
+            traces = _denoise_traces(options, source, draft, traces)
             steps = ", ".join(step.kind for step in options.steps) or "resampling only"
             summary = f"{len(traces):,} leads at {options.rate_hz:g} Hz ({steps})"
         write_table(draft, "traces", traces)
         for name in ("beats", "excluded"):
             write_table(draft, name, read_table(source, name))
-    say(f"denoise: {summary}")
+    return summary
 
 
-def _denoise(
+def _denoise_traces(
     options: DenoiseOptions, source: Path, target: Path, traces: pd.DataFrame
 ) -> pd.DataFrame:
     blocks = [rows for _, rows in traces[["rate_hz", *PLACE]].groupby("block")]

@@ -20,10 +20,10 @@ from ecgfuse.store import (
     read_attributes,
     read_table,
     shards_of,
-    take_rows,
 )
 from ecgfuse.study.paths import Study
 from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.study.segments import read_segments, read_windows, segment_samples
 from ecgfuse.study.traces import read_pictures
 from ecgfuse.views.view import View
 
@@ -35,40 +35,38 @@ def run(study: Study, view: str) -> None:
         raise EcgfuseError(f"params.yaml: {not_one_of('view', view, study.params.views)}.")
     options = study.params.views[view]
     try:
-        count, shape, tasks = _plan(options, study.segments)
+        count, shape, job_for = _plan(options, study.segments)
     except EcgfuseError as error:
         raise EcgfuseError(f"params.yaml: views.{view}: {error}") from None
     with create_store(study.view(view), kind=options.kind) as store:
         shards = shards_of(create_rows(store, "values", (count, *shape), options.dtype))
-        work = partial(_write_shard, store)
-        for _ in map_shards(work, [(rows, tasks(rows)) for rows in shards], f"render {view}"):
+        tasks = [(rows, job_for(rows)) for rows in shards]
+        for _ in map_shards(partial(_write_shard, store), tasks, f"render {view}"):
             pass
     unit = "windows" if options.all_leads else "segments"
     say(f"render: {view}, {count:,} {unit} as {options.kind}, {' × '.join(map(str, shape))}")
 
 
 def _plan(view: View, store: Path) -> tuple[int, Shape, Callable[[slice], Job]]:
-    """The number of rows, their shape, and what gives the job that makes some of them."""
+    """The number of rows, their shape, and a function that gives the job of making some."""
     attributes = read_attributes(store)
     if attributes.get("pictures"):
-        shape = view.render_pictures([]).shape[1:]
-        count = len(read_table(store, "places"))
+        count, shape = len(read_table(store, "places")), view.render_pictures([]).shape[1:]
         return count, shape, lambda rows: partial(_of_pictures, view, store, rows)
-    rate_hz = attributes["rate_hz"]
-    count, samples = open_array(store, "signals").shape
     if not view.all_leads:
-        shape = view.render(np.empty((0, samples), np.float32), rate_hz).shape[1:]
-        return count, shape, lambda rows: partial(_of_segments, view, store, rate_hz, rows)
+        count = open_array(store, "signals").shape[0]
+        shape = _of_segments(view, store, slice(0, 0)).shape[1:]
+        return count, shape, lambda rows: partial(_of_segments, view, store, rows)
     index = SegmentIndex.read(store)
     groups = index.groups("joint")
+    window = groups.window_row
 
-    def job(windows: slice) -> Job:
-        rows = np.flatnonzero(
-            (groups.window_row >= windows.start) & (groups.window_row < windows.stop)
-        )
-        return partial(_of_windows, view, store, rate_hz, rows, groups[rows])
+    def job_for(windows: slice) -> Job:
+        rows = np.flatnonzero((window >= windows.start) & (window < windows.stop))
+        return partial(_of_windows, view, store, rows, groups[rows])
 
-    return int(groups.window_row.max()) + 1, view.row_shape(samples, rate_hz, index.leads), job
+    shape = view.row_shape(segment_samples(store), attributes["rate_hz"], index.leads)
+    return int(window.max()) + 1, shape, job_for
 
 
 def _write_shard(store: Path, task: tuple[slice, Job]) -> None:
@@ -80,11 +78,9 @@ def _of_pictures(view: View, store: Path, rows: slice) -> NDArray[Any]:
     return view.render_pictures(read_pictures(store, rows))
 
 
-def _of_segments(view: View, store: Path, rate_hz: float, rows: slice) -> NDArray[Any]:
-    return view.render(np.asarray(open_array(store, "signals")[rows]), rate_hz)
+def _of_segments(view: View, store: Path, rows: slice) -> NDArray[Any]:
+    return view.render_segments(read_segments(store, np.arange(rows.start, rows.stop)))
 
 
-def _of_windows(
-    view: View, store: Path, rate_hz: float, rows: Indices, groups: LeadGroups
-) -> NDArray[Any]:
-    return view.render(groups.by_window(take_rows(open_array(store, "signals"), rows)), rate_hz)
+def _of_windows(view: View, store: Path, rows: Indices, groups: LeadGroups) -> NDArray[Any]:
+    return view.render_segments(read_windows(store, rows, groups))

@@ -1,6 +1,7 @@
 """The `segment` parameters: how a denoised lead is cut into windows or beats."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -9,9 +10,12 @@ from pydantic import Field, SerializeAsAny, field_validator
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.options import Options, by_kind, not_one_of, table_of
 from ecgfuse.signal.beats import DEFAULT, DETECTORS, find_beats
+from ecgfuse.signal.context import Context, context_of
 
 FLAT_MV = 0.005
 """A segment with a smaller range is flat: this is one step of a common 200-per-mV recorder."""
+
+_BATCH_SAMPLES = 2**22
 
 
 class Segmenter(Options):
@@ -31,6 +35,10 @@ class Segmenter(Options):
     def candidates(self, lead: Floats, rate_hz: float) -> Indices:
         """Where segments would start, before any is found unusable."""
 
+    def row_length(self, rate_hz: float) -> int:
+        """The length of a row of `take`."""
+        return self.samples(rate_hz)
+
     def usable(self, lead: Floats, starts: Indices, rate_hz: float) -> Indices:
         """Which of `starts` begin a segment that lies inside `lead`, is whole and is not flat."""
         samples = self.samples(rate_hz)
@@ -47,12 +55,21 @@ class Segmenter(Options):
         return inside[np.isfinite(ranges) & (ranges >= FLAT_MV)]
 
     def take(self, lead: Floats, starts: Indices, rate_hz: float) -> Floats:
-        """The segments at usable `starts`, float32 `(len(starts), samples)`."""
-        segments = lead[starts[:, None] + np.arange(self.samples(rate_hz))].astype(np.float64)
-        if self.zscore:
-            segments -= segments.mean(axis=1, keepdims=True)
-            segments /= segments.std(axis=1, keepdims=True)
-        return segments.astype(np.float32)
+        """The segments at usable `starts`, float32 `(len(starts), row_length)`."""
+        none = np.empty((0, self.row_length(rate_hz)), np.float32)
+        return np.concatenate([none, *self.batches(lead, starts, rate_hz)])
+
+    def batches(self, lead: Floats, starts: Indices, rate_hz: float) -> Iterator[Floats]:
+        """The rows of `take`, a few megabytes at a time."""
+        steps = np.arange(self.samples(rate_hz))
+        count = max(_BATCH_SAMPLES // len(steps), 1)
+        for first in range(0, len(starts), count):
+            places = starts[first : first + count, None] + steps
+            segments = lead.take(places, mode="clip").astype(np.float64)
+            if self.zscore:
+                segments -= segments.mean(axis=1, keepdims=True)
+                segments /= segments.std(axis=1, keepdims=True)
+            yield segments.astype(np.float32)
 
     def cut(self, lead: Floats, rate_hz: float) -> tuple[Indices, Floats]:
         """Every usable segment of `(samples,)` and its start. `limit` does not apply."""
@@ -68,6 +85,10 @@ class Window(Segmenter):
     length_s: float = Field(10.0, ge=0.5, le=600, description="The length of a window.")
     step_s: float | None = Field(
         None, ge=0.05, description="From one window's start to the next; null is `length_s`."
+    )
+    shared_beats: bool = Field(
+        False,
+        description="Find one set of R waves for all leads of a window, and not one in each lead.",
     )
 
     def samples(self, rate_hz: float) -> int:
@@ -87,6 +108,16 @@ class Beats(Segmenter):
     detector: str = Field(DEFAULT, description=f"The beat finder: {', '.join(DETECTORS)}.")
     before_ms: float = Field(240.0, ge=50, le=5000, description="Kept before the R wave.")
     after_ms: float = Field(400.0, ge=50, le=5000, description="Kept from the R wave on.")
+    pad_ends: bool = Field(
+        False, description="Keep the beats at a recording's ends, by repeating its end samples."
+    )
+    context_s: float | None = Field(
+        None,
+        ge=10,
+        le=900,
+        description="Find the usual beat and RR interval within this time of each beat, for the "
+        "views `rr-context` and `beat-difference`.",
+    )
 
     @field_validator("detector")
     @classmethod
@@ -104,6 +135,34 @@ class Beats(Segmenter):
 
     def candidates(self, lead: Floats, rate_hz: float) -> Indices:
         return find_beats(lead, rate_hz, self.detector) - self.before(rate_hz)
+
+    def row_length(self, rate_hz: float) -> int:
+        """With `context_s`, a beat's packed `Context` follows its samples, so that the two stay
+        together wherever rows are stored or chosen."""
+        samples = self.samples(rate_hz)
+        return 2 * samples + Context.NUMBERS if self.context_s else samples
+
+    def usable(self, lead: Floats, starts: Indices, rate_hz: float) -> Indices:
+        if not (self.pad_ends and len(lead)):
+            return super().usable(lead, starts, rate_hz)
+        before = self.before(rate_hz)
+        padded = np.pad(lead, (before, self.samples(rate_hz) - before), "edge")
+        return super().usable(padded, starts + before, rate_hz)
+
+    def batches(self, lead: Floats, starts: Indices, rate_hz: float) -> Iterator[Floats]:
+        if not (self.context_s and len(starts)):
+            yield from super().batches(lead, starts, rate_hz)
+            return
+        # Never from the annotations, so that training sees the context that prediction will.
+        beats, before = find_beats(lead, rate_hz, self.detector), self.before(rate_hz)
+        plain = self.model_copy(update={"context_s": None})
+        with np.errstate(invalid="ignore"):
+            shapes = np.nan_to_num(plain.take(lead, beats - before, rate_hz), copy=False)
+        marks = starts + before
+        for batch in super().batches(lead, starts, rate_hz):
+            own, marks = np.split(marks, [len(batch)])
+            context = context_of(own, beats, shapes, rate_hz, self.context_s)
+            yield np.hstack([batch, context.pack()])
 
 
 SEGMENTERS = table_of(Window, Beats)

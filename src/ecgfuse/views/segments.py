@@ -1,10 +1,12 @@
 """What a view is made from."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.signal.context import Context
 from ecgfuse.views.beats import r_waves
 
 
@@ -15,9 +17,21 @@ class Segments:
     """
 
     def __init__(
-        self, signals: Floats, rate_hz: float, beats: Sequence[Indices] | None = None
+        self,
+        signals: Floats,
+        rate_hz: float,
+        beats: Sequence[Indices] | None = None,
+        context: Context | None = None,
     ) -> None:
-        self.signals, self.rate_hz, self._beats = signals, rate_hz, beats
+        self.signals, self.rate_hz, self._beats, self.context = signals, rate_hz, beats, context
+
+    @classmethod
+    def of_rows(
+        cls, rows: Floats, samples: int, rate_hz: float, beats: Sequence[Indices] | None = None
+    ) -> Self:
+        """From a segmenter's rows, in which a beat's context may follow its `samples`."""
+        context = Context.unpack(rows[:, samples:]) if rows.shape[1] > samples else None
+        return cls(rows[:, :samples], rate_hz, beats, context)
 
     def __len__(self) -> int:
         return len(self.signals)

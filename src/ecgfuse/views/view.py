@@ -29,6 +29,8 @@ class View(Options):
     output: ClassVar[Literal["image", "signal", "table"]]
     needs_millivolts: ClassVar[bool] = False
     """Whether the view is wrong on z-scored segments."""
+    needs_context: ClassVar[bool] = False
+    """Whether the view reads a beat's context, which `segment.context_s` provides."""
 
     @property
     def all_leads(self) -> bool:
