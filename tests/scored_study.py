@@ -37,6 +37,8 @@ def scored_study(
         "head": {"kind": "logistic"},
     }
     dumped = plain | {name: section.model_dump() for name, section in sections.items()}
+    views = {name: SimpleNamespace(output="image", all_leads=False) for name in ("colour", "gray")}
+    plain["views"] = views | {"numbers": SimpleNamespace(output="table", all_leads=False)}
     study = Study(
         SimpleNamespace(**plain, **sections, model_dump=lambda mode: dumped), folder, folder
     )

@@ -10,7 +10,7 @@ from ecgfuse.report import charts
 from ecgfuse.report.charts import Axis, Line, line_chart
 from ecgfuse.report.images import embed_image
 from ecgfuse.report.strip import ecg_strip
-from ecgfuse.report.wording import percent, points
+from ecgfuse.report.wording import gain, percent
 
 
 def drawn(strip):
@@ -72,4 +72,4 @@ def test_flat_images_stay_exact_and_large_ones_shrink():
 def test_rounding_never_claims_perfection():
     shares = [percent(share) for share in (0, 0.0001, 0.9471, 0.9999, 1)]
     assert shares == ["0%", "0.1%", "94.7%", "99.9%", "100%"]
-    assert [points(gain) for gain in (-0.012, 0, 0.5)] == ["−1.2", "0.0", "+50.0"]
+    assert [gain(by, "accuracy") for by in (-0.012, 0, 0.5)] == ["−1.2", "0.0", "+50.0"]

@@ -9,6 +9,7 @@ from browser import DESKTOP, PHONE, visit
 from markupsafe import escape
 from scored_study import scored_study
 
+from ecgfuse.evaluation.predictions import read_predictions
 from ecgfuse.pipeline import report
 from ecgfuse.report.images import embed_image
 from ecgfuse.store import open_array
@@ -44,7 +45,7 @@ def test_the_verdict_comes_first(study, page):
     metrics = json.loads((study.metrics / "test.json").read_text())
     top = text_of(page).split("Cohort")[0]
     assert top.startswith("Simulated data.")
-    assert f"{metrics['accuracy']:.1%} accuracy on 30 new simulated patients" in top
+    assert f"Accuracy {metrics['accuracy']:.1%} on 30 new simulated patients" in top
     assert "{low:.1%} to {high:.1%}".format(**metrics["interval"]["accuracy"]) in top
     assert "not a medical device" in top and "Fusion" in top
     sections = ["cohort", "scores", "confidence", "subgroups", "learning", "views", "mistakes"]
@@ -59,10 +60,11 @@ def test_users_text_stays_text_and_no_path_shows(study, page):
     assert set(re.findall(r'(?:src|href)="(#|\w+:)?', page)) == {"#", "data:"}
 
 
-def test_the_surest_mistake_comes_first_with_its_own_view(study, page):
-    table = pd.read_csv(study.metrics / "predictions.csv", keep_default_na=False)
+def test_the_worst_mistake_comes_first_with_its_own_view(study, page):
+    table = read_predictions(study.metrics / "predictions.csv")
     wrong = table[table["label"] != table["predicted"]]
-    worst = wrong.loc[wrong.filter(like="p_").max(axis=1).idxmax()]
+    of_label = [row[f"p_{row['label']}"] for row in wrong.to_dict("records")]
+    worst = wrong.iloc[np.argmin(of_label)]
     first = page.split('id="mistakes"')[1].split('class="example"')[1]
     assert f"{worst['recording']}, lead II" in first
     assert embed_image(open_array(study.view("gray"), "values")[worst["segment"]], 16) in first
@@ -83,8 +85,8 @@ def test_a_leak_tops_the_page_of_a_flawless_model_on_beats(tmp_path):
     data = {"sex": "", "age": np.nan, "database": np.where(np.arange(120) // 4 % 3, "x", "y")}
     study, _ = scored_study(tmp_path, skill=9, length_s=1, unit="segment", data=data, by="segment")
     text = text_of(page_of(study))
-    assert text.startswith("Patients leak.")
-    assert "100% accuracy on a test set that shares patients" in text
+    assert text.startswith("Patient leakage.")
+    assert "Accuracy 100% on a test set that shares patients" in text
     assert "from one database alone: a (y), b (x), c (x)" in text
     assert "made no mistake" in text and "shaded part" in text
     assert "Learning curves" not in text and "Female" not in text
@@ -93,7 +95,7 @@ def test_a_leak_tops_the_page_of_a_flawless_model_on_beats(tmp_path):
 def test_files_without_a_patient_are_not_called_new_patients(tmp_path):
     data = {"database": "custom", "patient": lambda table: table["recording"]}
     text = text_of(page_of(scored_study(tmp_path, data=data)[0]))
-    assert "accuracy on 12 test recordings" in text
+    assert " on 12 test recordings" in text
     assert "may not be new. No patient is named for 60 files" in text
 
 

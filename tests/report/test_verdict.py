@@ -1,6 +1,6 @@
 import pytest
 
-from ecgfuse.report.verdict import findings
+from ecgfuse.report.verdict import conclusions
 
 UP, LEVEL, DOWN = (0.01, 0.05), (-0.02, 0.02), (-0.05, -0.01)
 
@@ -32,20 +32,20 @@ def verdict(baselines=(), **changes):
         "confusion": [[99, 1, 0], [5, 80, 15], [0, 0, 0]],
         "baselines": {"majority": baseline(0.5, UP), **dict(baselines)},
     }
-    found = findings(metrics | changes, details, ["chapman"], unnamed=0)
+    found = conclusions(metrics | changes, details, ["chapman"], unnamed=[])
     return "\n".join(f"{f.claim} {f.evidence}" for f in found)
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({}, "The score holds for new patients"),
-        ({}, "b is missed most often. The model finds 80.0% of its 100 recordings"),
-        ({}, "takes 15 for c"),
-        ({"leaked_patients": 3}, "does not hold for new patients"),
+        ({}, "The score is for new patients"),
+        ({}, "b has the lowest sensitivity. The model finds 80.0% of its 100 recordings"),
+        ({}, "classifies 15 as c"),
+        ({"leaked_patients": 3}, "200 test patients, 3 are also in the training"),
         ({"simulated": True}, "new, but simulated"),
         ({"patients": 9}, "new, but few"),
-        ({"calibration_error": 0.2}, "rough guide only"),
+        ({"calibration_error": 0.2}, "poorly calibrated"),
         ({"abstention": {"coverage": 0}}, "flags every recording"),
     ],
 )
@@ -57,8 +57,8 @@ def test_the_words_follow_the_metrics(changes, words):
     ("gains", "words"),
     [
         ((UP, UP), "The model beats RR statistics"),
-        ((LEVEL, LEVEL), "not shown to beat RR statistics"),
-        ((UP, DOWN), "not shown to beat RR statistics"),
+        ((LEVEL, LEVEL), "not clearly better than RR statistics"),
+        ((UP, DOWN), "not clearly better than RR statistics"),
         ((DOWN, DOWN), "does worse than RR statistics"),
     ],
 )
@@ -68,7 +68,11 @@ def test_the_model_is_judged_against_the_strongest_simple_baseline(gains, words)
 
 @pytest.mark.parametrize(
     ("gain", "words"),
-    [(UP, "Fusion beats each view"), (LEVEL, "not shown to add"), (DOWN, "Fusion does worse")],
+    [
+        (UP, "Fusion beats each view"),
+        (LEVEL, "Fusion is not clearly better"),
+        (DOWN, "Fusion does worse"),
+    ],
 )
 def test_fusion_must_beat_every_view(gain, words):
     assert words in verdict({"view:x": baseline(0.9, UP), "view:y": baseline(0.8, gain)})

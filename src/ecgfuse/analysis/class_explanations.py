@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgfuse.analysis.excerpts import Stretch
+from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.analysis.explanation_files import ClassExplanation
 from ecgfuse.analysis.gradcam import Explainer
 from ecgfuse.analysis.maps import Maps, likeness, strongest
@@ -19,7 +19,7 @@ Row = Mapping[Any, Any]
 class ClassExplainer:
     """`read_raw` gives the surroundings of a row of the segment table."""
 
-    def __init__(self, predictor: Predictor, read_raw: Callable[[Row], Stretch], seed: int) -> None:
+    def __init__(self, predictor: Predictor, read_raw: Callable[[Row], Excerpt], seed: int) -> None:
         self._predictor, self._read_raw = predictor, read_raw
         self._real, self._random = Explainer(predictor), Explainer(predictor, random_seed=seed)
 

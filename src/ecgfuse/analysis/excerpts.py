@@ -20,15 +20,15 @@ _SHORTEST_SHOWN_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Excerpt:
     """Part of a lead in millivolts, from `start_s` of its recording."""
 
     millivolts: Floats
     rate_hz: float
     start_s: float
 
-    def denoised(self, options: DenoiseOptions) -> "Stretch":
-        return Stretch(options.apply(self.millivolts, self.rate_hz), options.rate_hz, self.start_s)
+    def denoised(self, options: DenoiseOptions) -> "Excerpt":
+        return Excerpt(options.apply(self.millivolts, self.rate_hz), options.rate_hz, self.start_s)
 
     def segment(self, segmenter: Segmenter, start_s: float) -> Floats:
         """`(1, samples)`, or no row if the segment there has a gap or is flat."""
@@ -39,16 +39,16 @@ class Stretch:
         usable = starts[segmenter.usable(self.millivolts, starts, self.rate_hz)]
         return segmenter.take(self.millivolts, usable, self.rate_hz)
 
-    def shown(self, start_s: float, length_s: float) -> "Stretch":
+    def shown(self, start_s: float, length_s: float) -> "Excerpt":
         """The segment there, with its neighbours if it is short."""
         samples = round(max(length_s, _SHORTEST_SHOWN_S) * self.rate_hz)
         first = self._sample(start_s - max(_SHORTEST_SHOWN_S - length_s, 0) / 2)
         return self.part(max(min(first, len(self.millivolts) - samples), 0), samples)
 
-    def part(self, first: int, samples: int) -> "Stretch":
+    def part(self, first: int, samples: int) -> "Excerpt":
         """A copy, since a view would keep the whole recording alive."""
         millivolts = self.millivolts[first : first + samples].copy()
-        return Stretch(millivolts, self.rate_hz, self.start_s + first / self.rate_hz)
+        return Excerpt(millivolts, self.rate_hz, self.start_s + first / self.rate_hz)
 
     def _sample(self, time_s: float) -> int:
         return round((time_s - self.start_s) * self.rate_hz)
@@ -65,7 +65,7 @@ def surroundings(start_s: float, length_s: float, rate_hz: float) -> tuple[int, 
 
 def read_surroundings(
     source: "Source", leads: Sequence[str], start_s: float, length_s: float
-) -> list[Stretch]:
+) -> list[Excerpt]:
     first, samples = surroundings(start_s, length_s, source.rate_hz)
     signals = source.read(leads, first, first + samples)
-    return [Stretch(lead, source.rate_hz, first / source.rate_hz) for lead in signals]
+    return [Excerpt(lead, source.rate_hz, first / source.rate_hz) for lead in signals]

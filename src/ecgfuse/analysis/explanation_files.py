@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ecgfuse.analysis.excerpts import Stretch
+from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.analysis.maps import Maps
 from ecgfuse.atomic import write_json
 from ecgfuse.inference.weights import load_arrays, save_arrays
@@ -27,7 +27,7 @@ class ClassExplanation:
     start_s: float
     length_s: float
     probability: float
-    trace: Stretch
+    trace: Excerpt
     example: Mapping[str, Maps]
     randomised: Mapping[str, Maps]
     mean: Mapping[str, Maps]
@@ -50,7 +50,7 @@ def read_explanations(folder: Path) -> list[ClassExplanation]:
     arrays: Any = load_arrays(folder / "explain.safetensors")
     explanations = []
     for k, facts in enumerate(json.loads((folder / "explain.json").read_bytes())):
-        facts["trace"] = Stretch(**arrays[f"trace{k}"], **facts["trace"])
+        facts["trace"] = Excerpt(**arrays[f"trace{k}"], **facts["trace"])
         for field in _MAPS:
             views = enumerate(facts["likeness"])
             facts[field] = {view: Maps(**arrays[f"{field}{k}-{v}"]) for v, view in views}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgfuse.analysis.excerpts import Stretch
+from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.signal.resample import resample
@@ -35,7 +35,7 @@ class Noises:
         self._records = records
         self._loops: dict[tuple[str, float], Floats] = {}
 
-    def versions(self, raw: Stretch, rng: np.random.Generator) -> Iterator[Stretch]:
+    def versions(self, raw: Excerpt, rng: np.random.Generator) -> Iterator[Excerpt]:
         """`raw` under each of `CONDITIONS`. A noise is drawn once and only its level changes."""
         yield raw
         for name in (*RECORDED, MAINS):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ecgfuse.analysis.excerpts import Stretch
+from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.analysis.noise import CONDITIONS, Noises
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
@@ -17,13 +17,13 @@ from ecgfuse.parallel import map_shards
 
 _TASK_WINDOWS = 40
 
-Task = tuple[pd.DataFrame, Mapping[int, Stretch]]
+Task = tuple[pd.DataFrame, Mapping[int, Excerpt]]
 
 
 def score_under_noise(
     predictor: Predictor,
     tested: pd.DataFrame,
-    raw: Mapping[int, Stretch],
+    raw: Mapping[int, Excerpt],
     noises: Noises,
     seed: int,
 ) -> pd.DataFrame:

@@ -212,7 +212,7 @@ class FindingOutcomes(Outcomes):
     @property
     def confusion(self) -> dict[str, Any]:
         """For each finding: true positives, false negatives, false positives, true negatives."""
-        return {"confusion": np.sum(self.cells, axis=1).T.tolist()}
+        return {"counts": np.sum(self.cells, axis=1).T.tolist()}
 
     @property
     def confusion_rows(self) -> pd.DataFrame:

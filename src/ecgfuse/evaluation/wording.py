@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ecgfuse.tasks import Task
+from ecgfuse.tasks import Task, split_label
 
 _WORDS = {"auc": "AUC", "f1": "F1"}
 _SHARES = ("accuracy", "sensitivity", "specificity", "precision")
@@ -23,6 +23,12 @@ def score_text(key: str, value: float | None) -> str:
     if value is None:
         return "undefined"
     return f"{value:.1%}" if is_share(key) else f"{value:.3f}"
+
+
+def label_text(label: str, task: Task) -> str:
+    """A label or an answer for a reader. Findings that are unknown go unmentioned."""
+    present, unknown = ([label], []) if label in task.classes else split_label(label)
+    return ", ".join(present) or ("no finding" if task.multilabel else " or ".join(unknown))
 
 
 def describe_scores(scores: Mapping[str, Any], task: Task) -> str:

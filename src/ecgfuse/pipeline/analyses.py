@@ -14,7 +14,7 @@ from ecgfuse.study.paths import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ecgfuse.analysis.excerpts import Stretch
+    from ecgfuse.analysis.excerpts import Excerpt
     from ecgfuse.arrays import Floats
     from ecgfuse.inference.predictor import Predictor
 
@@ -144,9 +144,9 @@ def _signals(study: Study, rows: "pd.DataFrame") -> "Floats":
     return take_rows(open_array(study.segments, "signals"), rows["segment"].to_numpy())
 
 
-def _raw(study: Study, predictor: "Predictor", rows: "pd.DataFrame") -> dict[int, "Stretch"]:
+def _raw(study: Study, predictor: "Predictor", rows: "pd.DataFrame") -> dict[int, "Excerpt"]:
     """By segment, its surroundings in the recording before any denoising."""
-    from ecgfuse.analysis.excerpts import Stretch, surroundings
+    from ecgfuse.analysis.excerpts import Excerpt, surroundings
     from ecgfuse.store import read_table
     from ecgfuse.study.traces import read_block
 
@@ -157,5 +157,5 @@ def _raw(study: Study, predictor: "Predictor", rows: "pd.DataFrame") -> dict[int
         leads = read_block(study.recordings, block)
         for row, lead in zip(block.to_dict("records"), leads, strict=True):
             place = surroundings(row["start_s"], length_s, row["rate_hz"])
-            raw[row["segment"]] = Stretch(lead, row["rate_hz"], 0).part(*place)
+            raw[row["segment"]] = Excerpt(lead, row["rate_hz"], 0).part(*place)
     return raw

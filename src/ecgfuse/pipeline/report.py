@@ -1,25 +1,25 @@
 """Put the study's results on one page."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
+from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.atomic import write_text
 from ecgfuse.errors import say
 from ecgfuse.evaluation.predictions import read_predictions
 from ecgfuse.evaluation.splits import read_split
 from ecgfuse.report.analyses import analyses_context
+from ecgfuse.report.examples import Example, class_examples, worst_mistakes
 from ecgfuse.report.page import render_page
-from ecgfuse.report.study_page import Example, Results, page_context, worst_mistakes
+from ecgfuse.report.study_page import Results, page_context
 from ecgfuse.store import open_array, read_attributes, read_table
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import read_block
+from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.study.traces import read_block, read_pictures
 from ecgfuse.tables import read_csv
-
-# A beat is hard to judge without its neighbours, and a strip of paper is ten seconds long.
-_SHORTEST_S, _LONGEST_S = 5.0, 10.0
 
 
 def run(study: Study) -> None:
@@ -29,15 +29,14 @@ def run(study: Study) -> None:
 
 
 def _read_results(study: Study) -> Results:
-    segments = read_table(study.segments, "segments").assign(group=read_split(study.split).groups)
-    traces = read_table(study.denoised, "traces")
-    firsts = segments.assign(segment=segments.index).drop_duplicates("label").sort_values("label")
-    mistakes = worst_mistakes(read_predictions(study.metrics / "predictions.csv"))
+    index = SegmentIndex.read(study.segments)
+    mistakes = worst_mistakes(read_predictions(study.metrics / "predictions.csv"), index.task)
     learning = study.encoders / "_curves.csv"
     return Results(
         parameters=study.params.model_dump(mode="json"),
         attributes=read_attributes(study.segments),
-        segments=segments,
+        task=index.task,
+        segments=index.table.assign(group=read_split(study.split).groups),
         excluded=read_table(study.segments, "excluded"),
         metrics=json.loads((study.metrics / "test.json").read_bytes()),
         details=json.loads((study.metrics / "details.json").read_bytes()),
@@ -47,21 +46,28 @@ def _read_results(study: Study) -> Results:
         },
         learning=read_csv(learning, ["model"]) if learning.exists() else None,
         analyses=analyses_context(study.analyses),
-        samples=[_read_example(study, traces, row) for row in firsts.to_dict("records")],
-        mistakes=[_read_example(study, traces, row) for row in mistakes.to_dict("records")],
+        samples=list(_read_examples(study, index, class_examples(index.table, index.task))),
+        mistakes=list(_read_examples(study, index, mistakes)),
+        wide=[name for name, view in study.params.views.items() if view.all_leads],
     )
 
 
-def _read_example(study: Study, traces: pd.DataFrame, row: Mapping[str, Any]) -> Example:
-    """Segments may be z-scored, so the trace comes from the denoised recording."""
-    trace = traces[(traces["recording"] == row["recording"]) & (traces["lead"] == row["lead"])]
-    (millivolts,) = read_block(study.denoised, trace)
-    rate_hz = float(trace["rate_hz"].iloc[0])
-    samples = open_array(study.segments, "signals").shape[1]
-    shown = min(max(samples, round(_SHORTEST_S * rate_hz)), round(_LONGEST_S * rate_hz))
-    first = round(row["start_s"] * rate_hz) - max(shown - samples, 0) // 2
-    first = max(min(first, len(millivolts) - shown), 0)
-    views = {name: open_array(study.view(name), "values") for name in study.params.views}
-    images: Any = {name: view[row["segment"]] for name, view in views.items() if view.ndim == 4}
-    excerpt = millivolts[first : first + shown].copy()  # a view would keep the whole block alive
-    return Example(row, images, excerpt, rate_hz, first / rate_hz, samples / rate_hz)
+def _read_examples(study: Study, index: SegmentIndex, rows: pd.DataFrame) -> Iterator[Example]:
+    traces = read_table(study.denoised, "traces")
+    pictures = read_attributes(study.segments).get("pictures")
+    views = {name: view for name, view in study.params.views.items() if view.output == "image"}
+    for row in rows.to_dict("records"):
+        at, images = row["segment"], {}
+        for name, view in views.items():
+            place = index.window[at] if view.all_leads else at
+            images[name] = np.asarray(open_array(study.view(name), "values")[place])
+        if pictures:
+            (picture,) = read_pictures(study.segments, slice(at, at + 1))
+            yield Example(row, {"the file": picture, **images})
+            continue
+        # Segments may be z-scored, so the trace comes from the denoised recording.
+        trace = traces[(traces["recording"] == row["recording"]) & (traces["lead"] == row["lead"])]
+        rate_hz = float(trace["rate_hz"].iloc[0])
+        length_s = open_array(study.segments, "signals").shape[1] / rate_hz
+        whole = Excerpt(read_block(study.denoised, trace)[0], rate_hz, 0)
+        yield Example(row, images, whole.shown(row["start_s"], length_s), length_s)

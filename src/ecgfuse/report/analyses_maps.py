@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgfuse.analysis.excerpts import Stretch
+from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.analysis.maps import Maps
 from ecgfuse.arrays import Floats, Images
 from ecgfuse.report.images import embed_image
@@ -41,7 +41,7 @@ def to_range(values: Floats, among: Any) -> Floats:
 
 
 def explained_views(
-    trace: Stretch, start_s: float, length_s: float, maps: Mapping[str, Maps]
+    trace: Excerpt, start_s: float, length_s: float, maps: Mapping[str, Maps]
 ) -> list[dict[str, Any]]:
     """For the `explained` macro. The segment starts at `start_s`, somewhere in `trace`."""
     rows = []
@@ -60,7 +60,7 @@ def explained_views(
     return rows
 
 
-def plain_strip(trace: Stretch, start_s: float, length_s: float) -> dict[str, Any]:
+def plain_strip(trace: Excerpt, start_s: float, length_s: float) -> dict[str, Any]:
     """A segment that is shorter than the trace is shaded."""
     part = trace.part(0, round(STRIP_S * trace.rate_hz))
     inside = len(part.millivolts) > round(length_s * trace.rate_hz)
@@ -68,7 +68,7 @@ def plain_strip(trace: Stretch, start_s: float, length_s: float) -> dict[str, An
     return ecg_strip(part.millivolts, part.rate_hz, part.start_s, shaded)
 
 
-def _shaded(trace: Stretch, start_s: float, in_time: Floats) -> dict[str, Any]:
+def _shaded(trace: Excerpt, start_s: float, in_time: Floats) -> dict[str, Any]:
     """Of a segment that is longer than a strip, the part around its strongest evidence."""
     rate_hz, strength = trace.rate_hz, np.zeros(len(trace.millivolts))
     at = max(round((start_s - trace.start_s) * rate_hz), 0)

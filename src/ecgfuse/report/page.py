@@ -4,6 +4,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ecgfuse.evaluation.wording import score_name
 from ecgfuse.report import wording
 
 
@@ -19,7 +20,11 @@ def render_page(template: str, **context: Any) -> str:
     environment.filters.update(
         percent=wording.percent,
         decimal=wording.decimal,
-        points=wording.points,
+        score=wording.score,
+        gain=wording.gain,
+        score_name=score_name,
+        heading=wording.heading,
+        listed=wording.listed,
         counted=wording.counted,
         thousands="{:,}".format,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgfuse.analysis.excerpts import Stretch, read_surroundings
+from ecgfuse.analysis.excerpts import Excerpt, read_surroundings
 from ecgfuse.analysis.gradcam import Explainer
 from ecgfuse.analysis.maps import Maps, strongest
 from ecgfuse.formats import Source
@@ -162,5 +162,5 @@ def _surest(prediction: Prediction) -> list[tuple[str, Span]]:
 
 def _raw_start(source: Source, lead: str) -> dict[str, Any]:
     (millivolts,) = source.read([lead], 0, round(STRIP_S * source.rate_hz))
-    views = explained_views(Stretch(millivolts, source.rate_hz, 0), 0, STRIP_S, {})
+    views = explained_views(Excerpt(millivolts, source.rate_hz, 0), 0, STRIP_S, {})
     return {"heading": "The start of the recording", "place": f"lead {lead}, raw", "views": views}

@@ -1,10 +1,11 @@
-"""What the test scores allow us to say, in plain words."""
+"""The conclusions at the top of the report."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ecgfuse.report.wording import counted, listed, percent, points
+from ecgfuse.evaluation.wording import is_share, score_name
+from ecgfuse.report.wording import counted, gain, listed, percent, score
 
 Json = Mapping[str, Any]
 Tone = Literal["good", "open", "bad"]
@@ -14,151 +15,161 @@ _WELL_CALIBRATED = 0.05
 
 
 @dataclass(frozen=True)
-class Finding:
+class Conclusion:
     tone: Tone
     claim: str
     evidence: str
 
 
-def findings(
-    metrics: Json, details: Json, databases: Sequence[str], unnamed: int, by_database: bool = False
-) -> list[Finding]:
+def conclusions(
+    metrics: Json,
+    details: Json,
+    databases: Sequence[str],
+    unnamed: Sequence[str],
+    by_database: bool = False,
+) -> list[Conclusion]:
     """`metrics` and `details` are what the evaluate stage wrote.
 
-    `unnamed` counts the user's files that came without a patient.
+    `unnamed` describes the recordings that come without a patient, such as "12 files".
     """
-    return [
+    baselines = {name: each for name, each in details["baselines"].items() if each["gain"]}
+    views = {name: each for name, each in baselines.items() if name.startswith("view:")}
+    simple = {name: each for name, each in baselines.items() if name not in views}
+    found = [
         _new_patients(metrics, databases, unnamed, by_database),
-        _simple_baselines(details["baselines"]),
-        *_fusion(details["baselines"]),
-        *_weakest_class(metrics, details),
-        _confidence(metrics, details["unit"]),
+        _simple_baselines(simple) if simple else None,
+        _fusion(views) if views else None,
+        _weakest_class(metrics, details),
+        _confidence(metrics, details),
     ]
+    return [each for each in found if each]
 
 
 def baseline_title(name: str) -> str:
     if name.startswith("view:"):
         return f"{name.removeprefix('view:')} alone"
-    return {"majority": "the majority class", "rhythm": "RR statistics"}.get(name, name)
+    return {"majority": "a constant answer", "rhythm": "RR statistics"}.get(name, name)
+
+
+def judged_by(baseline: Json) -> tuple[str, str]:
+    """The two scores that must agree: with rare classes, one can rise as the other falls."""
+    first, *_, last = baseline["gain"]
+    return first, last
 
 
 def _new_patients(
-    metrics: Json, databases: Sequence[str], unnamed: int, by_database: bool
-) -> Finding:
+    metrics: Json, databases: Sequence[str], unnamed: Sequence[str], by_database: bool
+) -> Conclusion:
     if leaked := metrics["leaked_patients"]:
-        return Finding(
+        return Conclusion(
             "bad",
-            "The score does not hold for new patients.",
-            f"The model had already met {leaked:,} of the "
-            f"{counted(metrics['patients'], 'test patient')}, and may just recognise them.",
+            "The score may be too high for new patients.",
+            f"Of the {counted(metrics['patients'], 'test patient')}, {leaked:,} "
+            f"{'is' if leaked == 1 else 'are'} also in the training or validation data.",
         )
     if unnamed:
-        return Finding(
+        return Conclusion(
             "open",
             "The test patients may not be new.",
-            f"No patient is named for {counted(unnamed, 'file')}, so each counts as a patient of "
-            "its own. If a person has several files, the score is too high.",
+            f"No patient is named for {listed(unnamed)}, so each recording counts as one patient. "
+            "If a person has several, the score may be too high.",
         )
     unseen = "No test patient was used to train, tune or calibrate the model that scored them."
     if metrics["simulated"]:
-        return Finding("open", "The test patients are new, but simulated.", unseen)
+        return Conclusion("open", "The test patients are new, but simulated.", unseen)
     if metrics["patients"] < _FEW_PATIENTS:
-        return Finding(
+        return Conclusion(
             "open",
             "The test patients are new, but few.",
-            f"{unseen} With only {metrics['patients']}, the intervals are themselves rough.",
+            f"{unseen} With only {metrics['patients']}, the intervals are approximate.",
         )
     if by_database:
-        return Finding(
+        return Conclusion(
             "good",
-            "The score holds for new patients from a new database.",
-            f"Each of {listed(databases)} was scored by a model that was fitted without it.",
+            "The score is for new patients from a new database.",
+            f"Each of {listed(databases)} was scored by a model that was trained without it.",
         )
-    return Finding(
+    return Conclusion(
         "good",
-        "The score holds for new patients.",
-        f"{unseen} All come from {listed(databases)}, so other hospitals remain untested.",
+        "The score is for new patients.",
+        f"{unseen} All come from {listed(databases)}; other hospitals were not tested.",
     )
 
 
-def _simple_baselines(baselines: Json) -> Finding:
-    """Judge by the strongest baseline, which is the hardest test."""
-    simple = {name: b for name, b in baselines.items() if not name.startswith("view:")}
-    name = max(simple, key=lambda name: simple[name]["macro_f1"])
+def _simple_baselines(simple: Json) -> Conclusion:
+    """Compare with the strongest baseline."""
+    name = max(simple, key=lambda name: simple[name][judged_by(simple[name])[1]])
     tone, title = _tone(simple[name]), baseline_title(name)
     claims = {
         "good": f"The model beats {title}, the best simple baseline.",
-        "open": f"The model is not shown to beat {title}.",
+        "open": f"The model is not clearly better than {title}.",
         "bad": f"The model does worse than {title}.",
     }
-    return Finding(tone, claims[tone], _evidence(name, simple[name]))
+    return Conclusion(tone, claims[tone], _evidence(name, simple[name]))
 
 
-def _fusion(baselines: Json) -> list[Finding]:
-    """Fusion has earned something only if it beats every view, so judge by its worst result."""
-    views = {name: b for name, b in baselines.items() if name.startswith("view:")}
-    if not views:
-        return []
-    ranks = ("bad", "open", "good")
-    name = min(views, key=lambda name: (ranks.index(_tone(views[name])), -views[name]["accuracy"]))
+def _fusion(views: Json) -> Conclusion:
+    """Fusion must beat every view, so compare with the one that it does worst against."""
+
+    def rank(name: str) -> tuple[int, float]:
+        view = views[name]
+        return ("bad", "open", "good").index(_tone(view)), -view[judged_by(view)[0]]
+
+    name = min(views, key=rank)
     tone = _tone(views[name])
     claims = {
         "good": "Fusion beats each view alone.",
-        "open": "Fusion is not shown to add anything.",
+        "open": "Fusion is not clearly better than the best view alone.",
         "bad": "Fusion does worse than one view alone.",
     }
-    return [Finding(tone, claims[tone], _evidence(name, views[name]))]
+    return Conclusion(tone, claims[tone], _evidence(name, views[name]))
 
 
 def _tone(baseline: Json) -> Tone:
-    """Accuracy and macro F1 must agree: with rare classes, one can rise as the other falls."""
-    gains = [baseline["gain"][key] for key in ("accuracy", "macro_f1")]
-    if all(gain["low"] > 0 for gain in gains):
+    gains = [baseline["gain"][key] for key in judged_by(baseline)]
+    if all(each["low"] > 0 for each in gains):
         return "good"
-    return "bad" if all(gain["high"] < 0 for gain in gains) else "open"
+    return "bad" if all(each["high"] < 0 for each in gains) else "open"
 
 
 def _evidence(name: str, baseline: Json) -> str:
-    accuracy, f1 = (
-        f"{points(gain['difference'])} points ({points(gain['low'])} to {points(gain['high'])})"
-        for gain in (baseline["gain"]["accuracy"], baseline["gain"]["macro_f1"])
-    )
+    def differs(key: str) -> str:
+        by, low, high = (gain(baseline["gain"][key][k], key) for k in ("difference", "low", "high"))
+        return f"{by}{' points' * is_share(key)} ({low} to {high})"
+
+    first, last = judged_by(baseline)
     return (
-        f"Against {baseline_title(name)}, at {percent(baseline['accuracy'])}, the model's "
-        f"accuracy differs by {accuracy} and its macro F1 by {f1}."
+        f"Against {baseline_title(name)}, at {score(baseline[first], first)}, the model's "
+        f"{score_name(first)} differs by {differs(first)} and its {score_name(last)} by "
+        f"{differs(last)}."
     )
 
 
-def _weakest_class(metrics: Json, details: Json) -> list[Finding]:
+def _weakest_class(metrics: Json, details: Json) -> Conclusion | None:
     tested = {name: own for name, own in metrics["per_class"].items() if own["units"]}
-    name = min(tested, key=lambda name: tested[name]["sensitivity"])
-    found = tested[name]["sensitivity"]
-    if found == 1:
-        return []
-    classes = details["classes"]
-    taken_for = dict(zip(classes, details["confusion"][classes.index(name)], strict=True))
-    rival = max((other for other in classes if other != name), key=taken_for.__getitem__)
-    return [
-        Finding(
-            "bad" if found < 0.5 else "open",
-            f"{name} is missed most often.",
-            f"The model finds {percent(found)} of its "
-            f"{counted(tested[name]['units'], details['unit'])}, "
-            f"and takes {taken_for[rival]:,} for {rival}.",
-        )
-    ]
+    name = min(tested, key=lambda n: (tested[n]["sensitivity"], -tested[n]["units"]), default=None)
+    if name is None or (found := tested[name]["sensitivity"]) == 1:
+        return None
+    units = counted(tested[name]["units"], details["unit"])
+    evidence = f"The model finds {percent(found)} of its {units}"
+    if "confusion" in details:
+        classes = details["classes"]
+        taken_for = dict(zip(classes, details["confusion"][classes.index(name)], strict=True))
+        rival = max((other for other in classes if other != name), key=taken_for.__getitem__)
+        evidence += f", and classifies {taken_for[rival]:,} as {rival}"
+    claim = f"{name} has the lowest sensitivity."
+    return Conclusion("bad" if found < 0.5 else "open", claim, f"{evidence}.")
 
 
-def _confidence(metrics: Json, unit: str) -> Finding:
-    error, abstention = metrics["calibration_error"], metrics["abstention"]
+def _confidence(metrics: Json, details: Json) -> Conclusion:
+    error, abstention, unit = metrics["calibration_error"], metrics["abstention"], details["unit"]
+    answers = f"The model flags every {unit} as uncertain."
     if "risk" in abstention:
         answers = (
-            f"Leaving out what it flags as uncertain, it answers {percent(abstention['coverage'])} "
-            f"of {unit}s and is wrong on {percent(abstention['risk'])} of those."
+            f"The model flags {percent(round(1 - abstention['coverage'], 6))} of {unit}s as "
+            f"uncertain. On the others, {percent(abstention['risk'])} of its decisions are wrong."
         )
-    else:
-        answers = f"It flags every {unit} as uncertain."
-    evidence = f"Confidence and accuracy differ by {error * 100:.1f} points on average. {answers}"
+    evidence = f"They differ from the observed rates by {error * 100:.1f} points on average."
     if error <= _WELL_CALIBRATED:
-        return Finding("good", "Its confidence matches how often it is right.", evidence)
-    return Finding("open", "Take its confidence as a rough guide only.", evidence)
+        return Conclusion("good", "The probabilities are well calibrated.", f"{evidence} {answers}")
+    return Conclusion("open", "The probabilities are poorly calibrated.", f"{evidence} {answers}")

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ecgfuse.analysis.excerpts import Stretch
+from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.arrays import Floats
 from ecgfuse.views.trace import MedianBeat
 from ecgfuse.views.view import ImageView
 
 
-def view_figure(view: ImageView, segment: Floats, trace: Stretch, title: str) -> Figure:
+def view_figure(view: ImageView, segment: Floats, trace: Excerpt, title: str) -> Figure:
     """`segment` `(samples,)` is what the view reads, and `trace` is the same in millivolts."""
     samples, rate_hz = len(segment), trace.rate_hz
     (image,) = view.render(segment[None], rate_hz)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from ecgfuse.evaluation.wording import is_share, score_name
+
 
 def percent(share: float) -> str:
     """Only a perfect score reads as 100%, and only none as 0%."""
@@ -14,9 +16,19 @@ def decimal(value: float) -> str:
     return f"{value:.3f}"
 
 
-def points(difference: float) -> str:
-    """A difference of shares, in percentage points and with its sign."""
-    return f"{difference * 100:+.1f}".replace("-", "−") if difference else "0.0"
+def score(value: float, key: str) -> str:
+    return percent(value) if is_share(key) else decimal(value)
+
+
+def gain(difference: float, key: str) -> str:
+    """A difference of scores with its sign. That of shares is in percentage points."""
+    text = f"{difference * 100:+.1f}" if is_share(key) else f"{difference:+.3f}"
+    return text.replace("-", "−") if difference else text[1:]
+
+
+def heading(key: str) -> str:
+    name = score_name(key)
+    return name[0].upper() + name[1:]
 
 
 def counted(count: int, noun: str) -> str:

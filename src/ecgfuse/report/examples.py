@@ -1,0 +1,72 @@
+"""The segments that the report draws: one of each class, and the worst mistakes."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgfuse.analysis.excerpts import Excerpt
+from ecgfuse.arrays import Images
+from ecgfuse.evaluation.outcomes import Outcomes
+from ecgfuse.evaluation.wording import label_text
+from ecgfuse.report.analyses_maps import plain_strip
+from ecgfuse.report.images import embed_image
+from ecgfuse.report.wording import percent
+from ecgfuse.tasks import Task
+
+MOST_CLASSES = 10
+
+_MISTAKES = 6
+_SIDE, _WIDE_SIDE = 256, 640
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A row of the segment table with a `heading`, its images, and the trace around it."""
+
+    row: Mapping[str, Any]
+    images: Mapping[str, Images]
+    trace: Excerpt | None = None
+    length_s: float = 0.0
+
+    def drawn(self, wide: Collection[str]) -> dict[str, Any]:
+        """For the `example` macro. The images named in `wide` show all leads, so are larger."""
+        start_s = float(self.row["start_s"])
+        return {
+            **self.row,
+            "length_s": self.length_s,
+            "strip": self.trace and plain_strip(self.trace, start_s, self.length_s),
+            "images": {
+                name: embed_image(pixels, _WIDE_SIDE if name in wide else _SIDE)
+                for name, pixels in self.images.items()
+            },
+        }
+
+
+def class_examples(segments: pd.DataFrame, task: Task) -> pd.DataFrame:
+    """For each of the commonest classes, the first segment with the fewest other findings."""
+    present = task.targets(segments["label"]) == 1
+    commonest = np.sort(np.argsort(-present.sum(axis=0), kind="stable")[:MOST_CLASSES])
+    findings = np.where(present[:, commonest], present.sum(axis=1, keepdims=True), np.inf)
+    rows = pd.unique(findings.argmin(axis=0)[present[:, commonest].any(axis=0)])
+    chosen = segments.iloc[rows].assign(segment=rows)
+    return chosen.assign(heading=[label_text(label, task) for label in chosen["label"]])
+
+
+def worst_mistakes(predictions: pd.DataFrame, task: Task) -> pd.DataFrame:
+    """The wrong answers with a probability furthest from the label, one a patient."""
+    outcomes = Outcomes.of(predictions, task)
+    _, misses, alarms, _ = outcomes.cells
+    errors = np.where(misses | alarms, abs(outcomes.probabilities - outcomes.targets), -1)
+    wrong = predictions.assign(error=errors.max(axis=1), worst=errors.argmax(axis=1))
+    ranked = wrong[wrong["error"] >= 0].sort_values("error", ascending=False, kind="stable")
+    chosen = ranked.drop_duplicates("group").head(_MISTAKES)
+
+    def heading(row: Mapping[Any, Any]) -> str:
+        name = task.classes[row["worst"]]
+        label, answer = (label_text(row[column], task) for column in ("label", "predicted"))
+        return f"Labelled {label}; predicted {answer} ({name}: {percent(row[f'p_{name}'])})"
+
+    return chosen.assign(heading=[heading(row) for row in chosen.to_dict("records")])
