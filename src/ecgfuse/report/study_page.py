@@ -52,7 +52,7 @@ def page_context(results: Results) -> dict[str, Any]:
     return {
         "metrics": metrics,
         "details": details,
-        "data": {"pictures": False, "left_out": {}, **results.attributes},
+        "data": {"pictures": False, **results.attributes},
         "task": task,
         "noun": "finding" if task.multilabel else "class",
         "main": task.headline[0],

@@ -48,7 +48,7 @@ def conclusions(
 def baseline_title(name: str) -> str:
     if name.startswith("view:"):
         return f"{name.removeprefix('view:')} alone"
-    return {"majority": "a constant answer", "rhythm": "RR statistics"}.get(name, name)
+    return {"majority": "the majority class", "rhythm": "RR statistics"}.get(name, name)
 
 
 def judged_by(baseline: Json) -> tuple[str, str]:
