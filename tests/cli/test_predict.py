@@ -201,7 +201,7 @@ def test_a_copied_model_needs_no_network_and_no_study(study, model, lead, tmp_pa
     [
         ("model.json", lambda b: b[:200], "model.json is missing or damaged"),
         ("model.json", lambda b: b.replace(b"AFIB", b"AFIX"), "model.json is missing or damaged"),
-        ("model.json", lambda b: b.replace(b'"version": 1', b'"version": 2'), "Upgrade ecgfuse"),
+        ("model.json", lambda b: b.replace(b'"version": ', b'"version": 9'), "Upgrade ecgfuse"),
         ("heads/fold1-all.safetensors", lambda b: b[:-1] + b"?", "fold1-all.* damaged"),
         ("encoders/binary/frozen.safetensors", None, "frozen.safetensors is missing"),
         ("model.json", None, "not a saved model"),

@@ -23,6 +23,7 @@ for command in (
     studies.recipes,
     datasets.datasets,
     predict.predict,
+    predict.models,
     render.render,
     sweep.sweep,
     compare.compare,

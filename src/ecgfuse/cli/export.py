@@ -7,6 +7,7 @@ import typer
 
 from ecgfuse.cli.predict import DEFAULT_MODEL, ModelOption
 from ecgfuse.errors import say
+from ecgfuse.inference.builtin import find_model
 
 
 def export(
@@ -20,7 +21,7 @@ def export(
     from ecgfuse.inference.predictor import Predictor
     from ecgfuse.training.export import export_onnx
 
-    difference = export_onnx(Predictor(model), out, fold)
+    difference = export_onnx(Predictor(find_model(model)), out, fold)
     say(
         f"Wrote {out} ({out.stat().st_size / 1e6:,.1f} MB). On simulated ECGs, ONNX Runtime's "
         f"probabilities differ from the saved model's by at most {difference:.1g}."

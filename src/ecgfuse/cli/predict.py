@@ -1,33 +1,48 @@
-"""`ecgfuse predict`."""
+"""`ecgfuse predict` and `ecgfuse models`."""
 
-import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ecgfuse.cli.columns import print_columns
 from ecgfuse.errors import EcgfuseError, say, warn
+from ecgfuse.inference.builtin import BUILT_IN, FOLDER, STUDY_MODEL, default_model, find_model
+from ecgfuse.inference.results import Prediction
+from ecgfuse.inference.wording import clock, other_episodes
 
-Result = dict[str, Any]
+if TYPE_CHECKING:
+    from ecgfuse.inference.saved import ModelCard
 
-ModelOption = Annotated[Path, typer.Option(metavar="DIR", help="The saved model's folder.")]
+ModelOption = Annotated[
+    Path, typer.Option(metavar="NAME|DIR", help="A built-in model, or a saved model's folder.")
+]
 RateOption = Annotated[
     float | None, typer.Option(metavar="HZ", help="The sampling rate of files that state none.")
 ]
-DEFAULT_MODEL = Path("models/model")
+DEFAULT_MODEL = STUDY_MODEL
 
 _TIMELINE_LINES = 20
 
 
 def predict(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
-    model: ModelOption = DEFAULT_MODEL,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|DIR",
+            help="A built-in model, or a saved model's folder. By default models/model if it is "
+            "there, and else rhythm.",
+        ),
+    ] = None,
     rate: RateOption = None,
     lead: Annotated[
         str | None, typer.Option(metavar="NAME", help="Use this lead in place of the model's.")
+    ] = None,
+    recording: Annotated[
+        int | None, typer.Option(metavar="N", help="Which of a file's recordings to read, from 1.")
     ] = None,
     fold: Annotated[
         int | None, typer.Option(metavar="K", help="Use one fold's model, not the mean of all.")
@@ -39,100 +54,99 @@ def predict(
         typer.Option(metavar="OUT.html", help="Also write a page with traces and explanations."),
     ] = None,
 ) -> None:
-    """Classify recordings. Exits with 1 if any file is bad or unreadable."""
+    """Classify recordings or pictures. Exits with 1 if any file is bad or unreadable."""
     from ecgfuse.formats import open_recording
-    from ecgfuse.inference.prediction import Prediction, predict_source
+    from ecgfuse.inference.prediction import predict_file
     from ecgfuse.inference.predictor import Predictor
+    from ecgfuse.report import prediction_table
 
     if as_json and as_csv:
         raise EcgfuseError("--json and --csv exclude each other. Pass one.")
     if report and report.suffix.lower() not in (".html", ".htm"):
         # In `--report a.csv b.csv` the page would replace a recording.
         raise EcgfuseError(f"--report {report} is not a page. Give a name that ends in .html.")
-    predictor = Predictor(model)
+    predictor = Predictor(default_model() if model is None else find_model(model))
     predictor.fold_numbers(fold)
-    results = []
     outcomes: list[tuple[Path, Prediction | str]] = []
-    for path in _recordings(files):
+    for path in _files(files, predictor.card.pictures):
         try:
             if path.is_dir():
                 raise EcgfuseError(f"{path} holds no ECG files. See docs/formats.md for the kinds.")
-            prediction = predict_source(predictor, open_recording(path, rate), lead, fold)
-            result = asdict(prediction)
+            outcomes.append((path, predict_file(predictor, path, rate, lead, recording, fold)))
         except EcgfuseError as error:
             say(f"error: {error}")
-            result = {"error": str(error)}
-        results.append({"file": str(path), **result})
-        if report:
-            outcomes.append((path, result.get("error") or prediction))
+            outcomes.append((path, str(error)))
+    named = [(str(path), outcome) for path, outcome in outcomes]
     if as_json:
-        print(json.dumps(results, indent=2))
+        print(prediction_table.as_json(named))
     elif as_csv:
-        print(_as_csv(results, predictor.card.classes), end="")
+        print(prediction_table.as_csv(named, predictor.card.answer_classes), end="")
     else:
-        _print_table([each for each in results if "error" not in each], predictor.card.classes)
+        _print_table([(n, each) for n, each in named if not isinstance(each, str)], predictor.card)
     if report:
         from ecgfuse.atomic import write_text
         from ecgfuse.report.prediction_page import prediction_page
 
-        page = prediction_page(predictor, outcomes, lambda p: open_recording(p, rate), lead, fold)
+        page = prediction_page(
+            predictor, outcomes, lambda path: open_recording(path, rate, recording), lead, fold
+        )
         write_text(report, page)
         say(f"wrote {report}")
-    if not all(result.get("probabilities") for result in results):
+    if any(isinstance(each, str) or each.reason for _, each in outcomes):
         raise typer.Exit(1)
 
 
-def _recordings(paths: Sequence[Path]) -> Iterator[Path]:
-    """Each file, each folder's recordings, and each folder that has none."""
+def models(
+    name: Annotated[str | None, typer.Argument(help="Print this model's card.")] = None,
+) -> None:
+    """List the built-in models, or print the card of one: its data, scores and known failures."""
+    from ecgfuse.options import not_one_of
+
+    if name is None:
+        print_columns(["model", "what it tells"], [*BUILT_IN.items()])
+        say("Research software, not a medical device. `ecgfuse models NAME` prints a model's card.")
+    elif name in BUILT_IN:
+        print((FOLDER / f"{name}.md").read_text("utf-8"), end="")
+    else:
+        raise EcgfuseError(f"{not_one_of('model', name, BUILT_IN)}.")
+
+
+def _files(paths: Sequence[Path], pictures: bool) -> Iterator[Path]:
+    """Each file, each folder's recordings or pictures, and each folder that has none."""
     from ecgfuse.formats import find_recordings
+    from ecgfuse.formats.picture import find_pictures
 
+    find = find_pictures if pictures else find_recordings
     for path in paths:
-        yield from (find_recordings(path) if path.is_dir() else []) or [path]
+        yield from (find(path) if path.is_dir() else []) or [path]
 
 
-def _as_csv(results: Sequence[Result], classes: Sequence[str]) -> str:
-    """A row per file, followed by its timeline's rows if it has several. Those have times."""
-    import pandas as pd
-
-    from ecgfuse.tables import format_csv
-
-    rows = []
-    for result in results:
-        timeline = result.get("timeline", [])
-        for each in [result, *(timeline if len(timeline) > 1 else [])]:
-            shares = {f"p_{name}": p for name, p in each.get("probabilities", {}).items()}
-            warnings = "; ".join(each.get("warnings", []))
-            rows.append(each | shares | {"file": result["file"], "warnings": warnings})
-    columns = ["file", "start_s", "end_s", "label", "uncertain", *(f"p_{c}" for c in classes)]
-    return format_csv(pd.DataFrame(rows, columns=[*columns, "reason", "warnings", "error"]))
-
-
-def _print_table(results: Sequence[Result], classes: Sequence[str]) -> None:
-    from ecgfuse.cli.columns import print_columns
-
-    rows = []
-    for result in results:
-        shares = [f"{p:.3f}" for p in result["probabilities"].values()]
-        rows.append([result["file"], _label(result), *shares])
-        runs = [list(run) for _, run in groupby(result["timeline"], key=lambda s: s["label"])]
-        if len(result["timeline"]) > 1:
-            rows += [
-                [f"  {_clock(run[0]['start_s'])} to {_clock(run[-1]['end_s'])}", run[0]["label"]]
-                for run in runs[:_TIMELINE_LINES]
-            ]
-        if len(runs) > _TIMELINE_LINES:
-            rows.append([f"  and {len(runs) - _TIMELINE_LINES} more: see --csv"])
+def _print_table(predictions: Sequence[tuple[str, Prediction]], card: "ModelCard") -> None:
+    classes, rows = card.answer_classes, []
+    for name, each in predictions:
+        label = ";".join(each.labels) or ("no finding" if each.probabilities else each.label)
+        label += " (uncertain)" * (each.uncertain and not each.reason)
+        shares = [f"{p:.3f}" for p in each.probabilities.values()] or [""] * len(classes)
+        rate = f"{each.heart_rate_bpm:.0f}" if each.heart_rate_bpm else ""
+        others = "; ".join(f"{other} {when}" for other, when in other_episodes(each).items())
+        rows += [[name, label, *shares, rate, others and f"also {others}"], *_timeline_rows(each)]
     if rows:
-        print_columns(["file", "label", *classes], rows)
-    for result in results:
-        for warning in result["warnings"]:
-            warn(f"{result['file']}: {warning}")
+        print_columns(["file", "label", *classes, *["bpm"] * (not card.pictures)], rows)
+    for name, each in predictions:
+        for warning in each.warnings:
+            warn(f"{name}: {warning}")
 
 
-def _label(result: Result) -> str:
-    return f"{result['label']}{' (uncertain)' * (result['uncertain'] and not result['reason'])}"
-
-
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+def _timeline_rows(prediction: Prediction) -> list[list[str]]:
+    """The episodes and the burden, if the answer changes. A model of beats lists runs of beats."""
+    runs = [(each.label, each.start_s, each.end_s) for each in prediction.episodes]
+    if not runs:
+        grouped = [list(run) for _, run in groupby(prediction.timeline, lambda span: span.label)]
+        runs = [(run[0].label, run[0].start_s, run[-1].end_s) for run in grouped]
+    if len({run[1:] for run in runs}) < 2:
+        return []
+    rows = [[f"  {clock(a)} to {clock(b)}", label] for label, a, b in runs[:_TIMELINE_LINES]]
+    if len(runs) > _TIMELINE_LINES:
+        rows.append([f"  and {len(runs) - _TIMELINE_LINES} more: see --json"])
+    shares = [f"{share:.1%}" for share in prediction.burden.values()]
+    return rows + [["  share of the time", "", *shares]] * bool(shares)

@@ -1,163 +1,193 @@
-"""Classify one recording with a saved model."""
+"""Classify one recording or picture with a saved model."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats import Source
-from ecgfuse.formats.leads import is_unnamed, standard_name
-from ecgfuse.inference.chunks import Rejected, cut_chunks
+from ecgfuse.formats import Source, open_recording
+from ecgfuse.formats.picture import is_picture, read_picture
+from ecgfuse.inference.chunks import Chunk, Rejected, cut_chunks
+from ecgfuse.inference.episodes import find_episodes
+from ecgfuse.inference.lead_choice import choose_leads
+from ecgfuse.inference.measurements import measure
 from ecgfuse.inference.predictor import Predictor
-from ecgfuse.inference.saved import ModelCard
+from ecgfuse.inference.results import UNREADABLE, Prediction, Span, Verdict, unreadable
 
-UNREADABLE = "unreadable"
+Progress = Callable[[float], None]
+"""Called with the share of the recording that is done."""
 
-
-@dataclass(frozen=True, kw_only=True)
-class Verdict:
-    """With the label `unreadable`, `probabilities` is empty and `reason` says why.
-
-    `uncertain` is true when the top probability is under the model's abstention threshold.
-    """
-
-    label: str
-    probabilities: dict[str, float]
-    uncertain: bool
-    reason: str | None = None
+_NOISY = "the signal is too noisy to read"
+# This much readable signal gets an answer, however much noise surrounds it.
+_ENOUGH_S = 60.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Span(Verdict):
-    start_s: float
-    end_s: float
+def predict_file(
+    predictor: Predictor,
+    path: Path,
+    rate: float | None = None,
+    lead: str | None = None,
+    recording: int | None = None,
+    fold: int | None = None,
+    on_progress: Progress | None = None,
+) -> Prediction:
+    if predictor.card.pictures:
+        return predict_picture(predictor, path, fold)
+    if is_picture(path) and path.is_file():
+        raise EcgfuseError(
+            f"{path} is a picture, and the model {predictor.name} reads signals. Give it the "
+            "device's own export or a vector PDF, or train a model on pictures."
+        )
+    return predict_source(predictor, open_recording(path, rate, recording), lead, fold, on_progress)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Prediction(Verdict):
-    """The mean over all readable segments, and in `timeline` each window or beat on its own."""
-
-    warnings: list[str]
-    timeline: list[Span]
+def predict_picture(predictor: Predictor, path: Path, fold: int | None = None) -> Prediction:
+    if path.is_file() and not is_picture(path):
+        raise EcgfuseError(
+            f"{path} is not a picture, and the model {predictor.name} reads pictures. "
+            "Give it a PNG or JPEG file, or choose a model that reads signals."
+        )
+    folds, picture = predictor.fold_numbers(fold), read_picture(path)
+    views = {name: view.render_pictures([picture]) for name, view in predictor.card.views.items()}
+    alone = predictor.group(np.zeros(1, int), np.zeros(1, int))
+    (verdict,) = _verdicts(predictor, predictor.classify_views(views, alone, folds), folds)
+    return Prediction(**vars(verdict), warnings=[], timeline=[], model=predictor.name)
 
 
 def predict_source(
-    predictor: Predictor, source: Source, lead: str | None, fold: int | None
+    predictor: Predictor,
+    source: Source,
+    lead: str | None = None,
+    fold: int | None = None,
+    on_progress: Progress | None = None,
 ) -> Prediction:
     card, folds = predictor.card, predictor.fold_numbers(fold)
-    leads, warnings = choose_leads(card, source, lead)
-    warnings = [*source.warnings, *warnings, *_cautions(card, source)]
-    rate_hz = card.denoise.rate_hz
-    length_s = card.segment_s
-    total, count, gaps = np.zeros((len(folds), 1, len(card.classes))), 0, 0
+    leads, assumed = choose_leads(card, source, lead)
+    duration_s = source.samples / source.rate_hz
     timeline: list[Span] = []
     rejected: list[Rejected] = []
+    sums, sizes, gaps = [], [], 0
     for chunk in cut_chunks(source, leads, card):
-        probabilities = predictor.probabilities(
-            chunk.signals, predictor.group(chunk.lead, chunk.start), folds
-        )
-        total += probabilities.sum(axis=1, keepdims=True)
-        count, gaps = count + len(chunk.start), gaps + chunk.gaps
-        rejected += chunk.rejected
-        starts, owner, sizes = np.unique(chunk.start, return_inverse=True, return_counts=True)
-        pooled = np.zeros((len(folds), len(starts), len(card.classes)))
-        np.add.at(pooled.swapaxes(0, 1), owner, probabilities.swapaxes(0, 1))
-        answers = predictor.answer(pooled / sizes[:, None], folds)
-        for start, p, unsure in zip(
-            starts / rate_hz, answers.probabilities, answers.uncertain, strict=True
-        ):
-            timeline.append(_span(_verdict(card, p, unsure), start, start + length_s))
-    timeline = sorted(timeline + _unreadable_spans(rejected, len(leads)), key=lambda s: s.start_s)
-    if gaps:
-        warnings.append(
-            f"{gaps} short gap{'s' * (gaps > 1)} in the signal, bridged by interpolation"
-        )
-    if not count:
-        verdict = _unreadable(_why_nothing(source, length_s, rejected))
-        warnings.append(f"{UNREADABLE}: {verdict.reason}")
-    else:
-        answers = predictor.answer(total / count, folds)
-        verdict = _verdict(card, answers.probabilities[0], answers.uncertain[0])
-        for (k, reason), n in Counter((each.lead, each.reason) for each in rejected).items():
-            warnings.append(f"{n} stretch{'es' * (n > 1)} of lead {leads[k]} left out: {reason}")
-    return Prediction(**vars(verdict), warnings=warnings, timeline=timeline)
-
-
-def choose_leads(
-    card: ModelCard, source: Source, substitute: str | None
-) -> tuple[list[str], list[str]]:
-    """The source's lead for each of the model's, and a warning for each that is a stand-in."""
-    present = f"Its leads are {', '.join(source.leads)}"
-    if substitute is not None:
-        substitute = standard_name(substitute)
-        matches = [name for name in source.leads if name.casefold() == substitute.casefold()]
-        if not matches:
-            raise EcgfuseError(f"{source.name} has no lead {substitute}. {present}: name one.")
-        substitute = matches[0]
-    elif len(source.leads) == len(card.leads) == 1 and is_unnamed(source.leads[0]):
-        return [*source.leads], [f"the file's one channel has no name; taken as {card.leads[0]}"]
-    missing = [lead for lead in card.leads if lead not in source.leads]
-    if substitute is None:
-        if missing:
-            raise EcgfuseError(
-                f"{source.name} has no lead {', '.join(missing)}, which the model needs. "
-                f"{present}. Substitute one with --lead, for example --lead {source.leads[0]}."
-            )
-        return [*card.leads], []
-    replaced = (
-        [lead for lead in card.leads if lead != substitute] if len(card.leads) == 1 else missing
-    )
-    return [substitute if lead in replaced else lead for lead in card.leads], [
-        f"lead {substitute} stands in for {lead}, on which the model was trained"
-        for lead in replaced
-    ]
-
-
-def _cautions(card: ModelCard, source: Source) -> list[str]:
-    cautions = []
-    if source.rate_hz / 2 < card.denoise.highest_hz and source.rate_hz < card.denoise.rate_hz:
-        cautions.append(
-            f"at {source.rate_hz:g} Hz the recording has nothing above {source.rate_hz / 2:g} Hz, "
-            f"while the model's filters keep up to {card.denoise.highest_hz:g} Hz"
-        )
-    if card.simulated:
-        cautions.append("the model was trained on simulated data")
-    return cautions
-
-
-def _verdict(card: ModelCard, probabilities: Floats, uncertain: bool) -> Verdict:
-    return Verdict(
-        label=card.classes[int(probabilities.argmax())],
-        probabilities=dict(zip(card.classes, probabilities.round(8).tolist(), strict=True)),
-        uncertain=bool(uncertain),
+        starts_s, summed, size = _sum_by_window(predictor, chunk, folds)
+        verdicts = _verdicts(predictor, summed / size[:, None], folds)
+        for k, (start_s, verdict) in enumerate(zip(starts_s, verdicts, strict=True)):
+            if card.lead_mode == "joint" and 2 * size[k] < len(leads):
+                verdict, size[k], summed[:, k] = _too_few_leads(predictor, size[k]), 0, 0
+            timeline.append(_span(verdict, start_s, start_s + card.segment_s))
+        sums.append(summed)
+        sizes.append(size)
+        rejected, gaps = rejected + chunk.rejected, gaps + chunk.gaps
+        if on_progress and timeline:
+            on_progress(min(timeline[-1].end_s / duration_s, 1.0))
+    verdict = _overall(predictor, timeline, sums, sizes, folds)
+    verdict = verdict or unreadable(_why_nothing(duration_s, card.segment_s, timeline, rejected))
+    timeline = sorted([*timeline, *_lost_spans(rejected, len(leads))], key=lambda s: s.start_s)
+    answered = timeline if verdict.probabilities else []
+    heart_rate, cautions = measure(card, source, leads, answered)
+    episodes, burden = find_episodes(answered, card)
+    return Prediction(
+        **vars(verdict),
+        warnings=[*source.warnings, *assumed, *cautions, *_losses(verdict, leads, rejected, gaps)],
+        timeline=timeline,
+        model=predictor.name,
+        leads=leads,
+        heart_rate_bpm=heart_rate,
+        episodes=episodes,
+        burden=burden,
     )
 
 
-def _unreadable(reason: str) -> Verdict:
-    return Verdict(label=UNREADABLE, probabilities={}, uncertain=True, reason=reason)
+def _sum_by_window(
+    predictor: Predictor, chunk: Chunk, folds: Sequence[int]
+) -> tuple[Floats, Floats, Floats]:
+    """Each window's start, the sum of its leads' probabilities by fold, and their number."""
+    groups = predictor.group(chunk.lead, chunk.start)
+    probabilities = predictor.probabilities(chunk.signals, groups, folds)
+    summed = groups.by_window(probabilities.swapaxes(0, 1)).sum(axis=1).swapaxes(0, 1)
+    starts, sizes = np.unique(chunk.start, return_counts=True)
+    return starts / predictor.card.denoise.rate_hz, summed, sizes.astype(float)
+
+
+def _verdicts(predictor: Predictor, pooled: Floats, folds: Sequence[int]) -> Iterator[Verdict]:
+    card, answers = predictor.card, predictor.answer(pooled, folds)
+    classes, kept = card.answer_classes, np.isin(card.classes, card.answer_classes)
+    for p, chosen, unsure in zip(
+        answers.probabilities, answers.chosen, answers.uncertain, strict=True
+    ):
+        if chosen[~kept].any():
+            yield unreadable(_NOISY)
+            continue
+        p = p[kept] if kept.all() else p[kept] / p[kept].sum()
+        yield Verdict(
+            label=classes[int(p.argmax())],
+            probabilities=dict(zip(classes, p.round(8).tolist(), strict=True)),
+            uncertain=bool(unsure),
+            labels=[name for name, found in zip(classes, chosen[kept], strict=True) if found],
+        )
+
+
+def _overall(
+    predictor: Predictor,
+    windows: Sequence[Span],
+    sums: Sequence[Floats],
+    sizes: Sequence[Floats],
+    folds: Sequence[int],
+) -> Verdict | None:
+    """The verdict on the mean of all segments, or None if there are none."""
+    if not sum(size.sum() for size in sizes):
+        return None
+    summed, size = np.concatenate(sums, axis=1), np.concatenate(sizes)
+    used = np.array([bool(span.probabilities) for span in windows])
+    steps_s = np.diff([span.start_s for span in windows], append=np.inf)
+    if np.minimum(steps_s, predictor.card.segment_s)[used].sum() < _ENOUGH_S:
+        used[:] = True
+    mean = summed[:, used].sum(axis=1, keepdims=True) / size[used].sum()
+    return next(_verdicts(predictor, mean, folds))
+
+
+def _too_few_leads(predictor: Predictor, found: float) -> Verdict:
+    card = predictor.card
+    return unreadable(
+        f"the model needs {card.segment_s:g} s of {len(card.leads)} leads at once, and only "
+        f"{found:g} can be read for that long"
+    )
 
 
 def _span(verdict: Verdict, start_s: float, end_s: float) -> Span:
     return Span(**vars(verdict), start_s=round(float(start_s), 3), end_s=round(float(end_s), 3))
 
 
-def _unreadable_spans(rejected: Sequence[Rejected], leads: int) -> list[Span]:
-    """The stretches in which no lead could be read."""
+def _lost_spans(rejected: Sequence[Rejected], leads: int) -> list[Span]:
+    """Where no lead could be read."""
     failed = Counter(each.start_s for each in rejected)
     return [
-        _span(_unreadable(each.reason), each.start_s, each.end_s)
+        _span(unreadable(each.reason), each.start_s, each.end_s)
         for each in rejected
         if each.lead == 0 and failed[each.start_s] == leads
     ]
 
 
-def _why_nothing(source: Source, length_s: float, rejected: Sequence[Rejected]) -> str:
-    duration_s = source.samples / source.rate_hz
-    if rejected:
-        return Counter(each.reason for each in rejected).most_common(1)[0][0]
+def _why_nothing(
+    duration_s: float, length_s: float, windows: Sequence[Span], rejected: Sequence[Rejected]
+) -> str:
+    if windows or rejected:
+        reasons = [span.reason for span in windows] or [each.reason for each in rejected]
+        return str(Counter(reasons).most_common(1)[0][0])
     if duration_s < length_s:
         return f"too short: {duration_s:.4g} s, and the model needs {length_s:.4g} s"
     return "no whole beat was found"
+
+
+def _losses(
+    verdict: Verdict, leads: Sequence[str], rejected: Sequence[Rejected], gaps: int
+) -> Iterator[str]:
+    if gaps:
+        yield f"{gaps} short gap{'s' * (gaps > 1)} in the signal, bridged by interpolation"
+    if verdict.reason:
+        yield f"{UNREADABLE}: {verdict.reason}"
+        return
+    for (k, reason), n in Counter((each.lead, each.reason) for each in rejected).items():
+        yield f"{n} stretch{'es' * (n > 1)} of lead {leads[k]} left out: {reason}"

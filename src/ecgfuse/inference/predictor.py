@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ecgfuse.arrays import Floats, Indices, Mask
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.backends import Encode, load_branch, load_encoder
+from ecgfuse.inference.builtin import model_name
 from ecgfuse.inference.classifier import classify
 from ecgfuse.inference.leads import ALL_LEADS, Features, LeadGroups
 from ecgfuse.inference.saved import read_model
@@ -38,6 +39,7 @@ class Predictor:
 
     def __init__(self, folder: Path, threads: int | None = None) -> None:
         self.folder, self._threads = folder.absolute(), threads
+        self.name = model_name(folder)
         self.card, self.folds = read_model(folder)
         self._encoders: dict[Path, Encode] = {}
 
@@ -89,13 +91,20 @@ class Predictor:
         result = np.empty((len(folds), len(groups), len(self.card.classes)))
         for rows in groups.batches(_BATCH_SEGMENTS):
             views = self.render(signals[rows], groups[rows])
-            for k, fold in enumerate(folds):
-                if k == 0 or not self.card.frozen:
-                    features = self.encode(views, groups[rows], fold)
-                result[k, rows] = classify(
-                    self.folds[fold].classifiers, features, np.arange(len(rows))
-                )
+            result[:, rows] = self.classify_views(views, groups[rows], folds)
         return result
+
+    def classify_views(self, views: Views, groups: LeadGroups, folds: Sequence[int]) -> Floats:
+        """`probabilities` for views that are already made."""
+        frozen = {name: rows for name, rows in views.items() if self.card.is_frozen(name)}
+        trained = {name: rows for name, rows in views.items() if name not in frozen}
+        shared, result = self.encode(frozen, groups, folds[0]).views, []
+        for fold in folds:
+            encoded = {**shared, **self.encode(trained, groups, fold).views}
+            all_leads = [name for name in views if self.card.views[name].all_leads]
+            features = Features({name: encoded[name] for name in views}, groups, all_leads)
+            result.append(classify(self.folds[fold].classifiers, features, np.arange(len(groups))))
+        return np.array(result)
 
     def answer(self, pooled: Floats, folds: Sequence[int]) -> Answers:
         """Calibrate each fold's probabilities `(folds, n, classes)`, and decide on their mean."""

@@ -13,6 +13,7 @@ from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.classifier import Classifier, ClassifierSettings
 from ecgfuse.inference.encoders import AnyEncoder
 from ecgfuse.inference.leads import LeadMode
+from ecgfuse.inference.results import UNREADABLE
 from ecgfuse.inference.weights import load_arrays, save_arrays
 from ecgfuse.options import Options, parse
 from ecgfuse.signal.denoise import DenoiseOptions
@@ -45,10 +46,16 @@ class ModelCard(Options):
     frozen: bool
     multilabel: bool = False
     pictures: bool = False
+    learns_noise: bool = False
 
     @property
     def task_kind(self) -> Task:
         return task_for(self.classes, self.multilabel)
+
+    @property
+    def answer_classes(self) -> tuple[str, ...]:
+        """The classes that a prediction gives probabilities for: all but learned noise."""
+        return tuple(c for c in self.classes if c != UNREADABLE or not self.learns_noise)
 
     @property
     def segment_s(self) -> float:
@@ -91,7 +98,7 @@ def save_model(target: Path, card: ModelCard, folds: Sequence[FoldModel], encode
         for number, fold in enumerate(folds):
             for key, classifier in fold.classifiers.items():
                 save_arrays(draft / _heads_file(number, key), classifier.arrays)
-        files = sorted(draft.rglob("*.safetensors"))
+        files = sorted(draft.rglob("*.safetensors")) + sorted(draft.rglob("*.onnx"))
         contents = {
             "version": MODEL_VERSION,
             "card": card.model_dump(mode="json"),
@@ -135,7 +142,7 @@ def _read_contents(file: Path) -> _Contents:
     if not file.is_file():
         raise EcgfuseError(
             f"{file.parent} is not a saved model: it has no model.json. Train one with "
-            "`dvc repro`, or name a model's folder with --model."
+            "`dvc repro`, or name a built-in model or a model's folder with --model."
         )
     try:
         given = json.loads(file.read_bytes())

@@ -12,6 +12,7 @@ from ecgfuse.evaluation.predictions import pool, predictions_table
 from ecgfuse.evaluation.splits import leaked_patients, read_split
 from ecgfuse.evaluation.wording import describe_scores
 from ecgfuse.inference.classifier import ClassifierSettings
+from ecgfuse.inference.results import UNREADABLE
 from ecgfuse.inference.saved import FoldModel, ModelCard, save_model
 from ecgfuse.parallel import map_shards
 from ecgfuse.store import read_attributes
@@ -90,6 +91,8 @@ def _card(study: Study, index: SegmentIndex) -> ModelCard:
         encoders={view: params.encoder_of(view) for view in params.views},
         frozen=params.frozen,
         multilabel=index.task.multilabel,
+        # In a user's own table, `unreadable` is a label like any other.
+        learns_noise=UNREADABLE in index.task.classes and attributes["dataset"] != "custom",
         pictures=attributes.get("pictures", False),
     )
 

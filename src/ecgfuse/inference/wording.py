@@ -1,0 +1,59 @@
+"""A prediction in plain words."""
+
+from ecgfuse.inference.results import Prediction
+
+_NAMES = {
+    "AFIB": "atrial fibrillation or flutter",
+    "sinus": "sinus rhythm",
+    "other": "another rhythm",
+    "SR": "sinus rhythm",
+    "SB": "sinus bradycardia",
+    "GSVT": "supraventricular tachycardia",
+    "NORM": "normal ECG",
+    "MI": "myocardial infarction",
+    "STTC": "ST/T change",
+    "CD": "conduction disturbance",
+    "HYP": "hypertrophy",
+}
+
+
+def class_name(label: str) -> str:
+    """The field's abbreviations spelt out. Any other label stays as it is."""
+    return _NAMES.get(label, label)
+
+
+def summary(prediction: Prediction) -> str:
+    """One sentence or two: the answer, the heart rate, and episodes of any other class."""
+    if prediction.reason:
+        return f"Unreadable: {prediction.reason}."
+    answer = ", ".join(map(class_name, prediction.labels)) or "no finding"
+    if all(label in _NAMES for label in prediction.labels):
+        answer = answer[0].upper() + answer[1:]
+    answer += " (uncertain)" * prediction.uncertain
+    if prediction.heart_rate_bpm:
+        answer += f", at {prediction.heart_rate_bpm:.0f} beats a minute"
+    others = [f"{class_name(label)} {when}" for label, when in other_episodes(prediction).items()]
+    return f"{answer}." + (f" Also {'; '.join(others)}." if others else "")
+
+
+def other_episodes(prediction: Prediction) -> dict[str, str]:
+    """For each class that has episodes and is not the answer, how long and when they were."""
+    found = {}
+    for label in prediction.burden:
+        episodes = [each for each in prediction.episodes if each.label == label]
+        if episodes and label not in prediction.labels:
+            total = duration(sum(each.end_s - each.start_s for each in episodes))
+            count = f"in {len(episodes)} episodes " * (len(episodes) > 1)
+            found[label] = f"for {total} {count}from {clock(episodes[0].start_s)}"
+    return found
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
