@@ -68,7 +68,9 @@ class Params(Options):
 
     def view_shape(self, view: str) -> tuple[int, ...]:
         rate_hz = self.denoise.rate_hz
-        return self.views[view].shape(self.segment.samples(rate_hz), rate_hz)
+        return self.views[view].row_shape(
+            self.segment.samples(rate_hz), rate_hz, self.dataset.leads
+        )
 
     @field_validator("views")
     @classmethod
@@ -103,6 +105,8 @@ class Params(Options):
             self.view_shape(name)
         except EcgfuseError as error:
             raise ValueError(f"views.{name}: {error}") from None
+        if self.views[name].needs_millivolts and self.segment.zscore:
+            raise ValueError(f"views.{name} is drawn in millivolts. Set segment.zscore to false")
         if output != "table" and not {name, "default"} & set(self.encoders):
             raise ValueError(f"encoders: view {name!r} has none. Add encoders.default")
         encoder = self.encoder_of(name)

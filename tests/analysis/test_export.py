@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import torch
-from studies import RHYTHM, ROOT, TINY, TRAINED, run_study, study_of
+from studies import RHYTHM, ROOT, TINY, TRAINED, run_study, shell, study_of
 from typer.testing import CliRunner
 
 from ecgfuse.cli import app
@@ -87,7 +87,9 @@ def command(*arguments):
 def assert_file_repeats(predictor, signals, target):
     export.export_onnx(predictor, target)
     (found,) = onnxruntime.InferenceSession(target).run(None, export.inputs_of(predictor, signals))
-    expected = export.saved_answers(predictor, signals, predictor.fold_numbers(None))
+    expected = export.saved_answers(
+        predictor, export.inputs_of(predictor, signals), predictor.fold_numbers(None)
+    )
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
@@ -98,7 +100,11 @@ def test_the_graph_repeats_every_fusion_and_lead_mode(name, fit):
     views = map(torch.from_numpy, export.inputs_of(predictor, signals).values())
     with torch.no_grad():
         found = export_graph.Graph(predictor, folds).eval()(*views)
-    np.testing.assert_allclose(found, export.saved_answers(predictor, signals, folds), atol=1e-5)
+    np.testing.assert_allclose(
+        found,
+        export.saved_answers(predictor, export.inputs_of(predictor, signals), folds),
+        atol=1e-5,
+    )
 
 
 @pytest.mark.slow
@@ -156,6 +162,23 @@ def test_other_heads_say_that_they_cannot_be_exported(kind, fit, tmp_path):
     with pytest.raises(EcgfuseError, match=rf"head \({kind}\).*logistic, mlp, dense"):
         export.export_onnx(predictor, tmp_path / "model.onnx")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_folder_with_graphs_predicts_alike_without_pytorch(fit, tmp_path):
+    predictor, _ = fit(MAPS | {"encoders.default.channels": [8, 16]})
+    command("--model", predictor.folder, "--folder", "--out", tmp_path / "fast")
+    recording = simulate("SB", 5, 0)
+    np.savez(tmp_path / "x.npz", signals=recording.signals)
+    script = f"""import ecgfuse, numpy, sys
+ecg = ecgfuse.Recording(numpy.load("x.npz")["signals"], {recording.rate_hz}, {recording.leads})
+print([*ecgfuse.load_model("fast").predict(ecg).probabilities.values()])
+assert not {{"torch", "pandas", "zarr"}} & set(sys.modules)"""
+    found = json.loads(shell(tmp_path, "python", "-c", script).stdout)
+    expected = Model(predictor).predict(recording).probabilities.values()
+    assert found == pytest.approx([*expected], abs=1e-5)
+    with pytest.raises(EcgfuseError, match="exists and is not a saved model"):
+        command("--model", predictor.folder, "--folder", "--out", tmp_path)
 
 
 def test_bad_requests_are_refused(model, tmp_path, monkeypatch):

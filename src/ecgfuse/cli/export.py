@@ -6,23 +6,31 @@ from typing import Annotated
 import typer
 
 from ecgfuse.cli.predict import DEFAULT_MODEL, ModelOption
-from ecgfuse.errors import say
+from ecgfuse.errors import EcgfuseError, say
 from ecgfuse.inference.builtin import find_model
 
 
 def export(
-    out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="The file to write.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="The file, or folder, to write.")],
     model: ModelOption = DEFAULT_MODEL,
     fold: Annotated[
         int | None, typer.Option(metavar="K", help="Export one fold's model, not the mean of all.")
     ] = None,
+    folder: Annotated[
+        bool,
+        typer.Option("--folder", help="Write a saved model that predicts without PyTorch instead."),
+    ] = False,
 ) -> None:
     """Write a saved model as ONNX, from its views to calibrated probabilities."""
     from ecgfuse.inference.predictor import Predictor
-    from ecgfuse.training.export import export_onnx
+    from ecgfuse.training.export import export_folder, export_onnx
 
-    difference = export_onnx(Predictor(find_model(model)), out, fold)
+    if folder and fold is not None:
+        raise EcgfuseError("--folder writes every fold. Leave out --fold.")
+    predictor = Predictor(find_model(model))
+    difference = export_folder(predictor, out) if folder else export_onnx(predictor, out, fold)
+    size_bytes = sum(file.stat().st_size for file in (out.rglob("*.*") if folder else [out]))
     say(
-        f"Wrote {out} ({out.stat().st_size / 1e6:,.1f} MB). On simulated ECGs, ONNX Runtime's "
+        f"Wrote {out} ({size_bytes / 1e6:,.1f} MB). On simulated data, ONNX Runtime's "
         f"probabilities differ from the saved model's by at most {difference:.1g}."
     )

@@ -32,6 +32,12 @@ def is_picture(path: Path) -> bool:
         return stream.read(8).startswith(_SIGNATURES)
 
 
+def find_pictures(folder: Path) -> list[Path]:
+    """Every picture under `folder`, sorted, except hidden ones."""
+    found = (path for path in folder.rglob("*") if path.suffix.lower() in SUFFIXES)
+    return sorted(p for p in found if not any(n[0] == "." for n in p.relative_to(folder).parts))
+
+
 def read_picture(path: Path) -> Images:
     """uint8 RGB `(height, width, 3)`: upright, and with transparent parts over white."""
     return decode_picture(read_picture_file(path), str(path))

@@ -38,7 +38,9 @@ def choose_leads(
         advice = "Use a recording with those leads, or a model of one lead such as rhythm."
         raise EcgfuseError(f"{source.name} has {lack}. Its leads are {', '.join(found)}. {advice}")
     example = _in_order(found)[0]
-    raise _lacking(source, lack, f"Substitute one with {{setting}}, for example {{setting}} {example}.")
+    raise _lacking(
+        source, lack, f"Substitute one with {{setting}}, for example {{setting}} {example}."
+    )
 
 
 def _with_substitute(card: ModelCard, source: Source, wanted: str) -> tuple[list[str], list[str]]:

@@ -28,11 +28,15 @@ def measure(
     if not readable:
         return None, [*filter(None, warnings)]
     standard = [name for name in TWELVE_LEADS if name in source.leads]
-    swapped = len(standard) > 6 and electrode_warning(source.read(standard, *first), standard, rate_hz)
+    swapped = len(standard) > 6 and electrode_warning(
+        source.read(standard, *first), standard, rate_hz
+    )
     if swapped:
         warnings.append(swapped)
     elif len(card.leads) == 1 and card.leads != (ANY_LEAD,):
-        warnings.append(polarity_warning(start, lead if lead in standard else card.leads[0], rate_hz))
+        warnings.append(
+            polarity_warning(start, lead if lead in standard else card.leads[0], rate_hz)
+        )
     rates = [(heart_rate_bpm(source.read([lead], a, b)[0], rate_hz), b - a) for a, b in readable]
     found = np.array([(bpm, length) for bpm, length in rates if bpm]).reshape(-1, 2)
     mean = round(float(np.average(found[:, 0], weights=found[:, 1])), 1) if len(found) else None

@@ -66,7 +66,7 @@ class ModelCard(Options):
 
     def view_shape(self, name: str) -> tuple[int, ...]:
         rate_hz = self.denoise.rate_hz
-        return self.views[name].shape(self.segment.samples(rate_hz), rate_hz)
+        return self.views[name].row_shape(self.segment.samples(rate_hz), rate_hz, self.leads)
 
 
 @dataclass(frozen=True)

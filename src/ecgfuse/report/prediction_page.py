@@ -11,8 +11,9 @@ from ecgfuse.analysis.excerpts import Excerpt, read_surroundings
 from ecgfuse.analysis.gradcam import Explainer
 from ecgfuse.analysis.maps import Maps, strongest
 from ecgfuse.formats import Source
-from ecgfuse.inference.prediction import UNREADABLE, Prediction, Span, choose_leads
+from ecgfuse.inference.lead_choice import choose_leads
 from ecgfuse.inference.predictor import Predictor
+from ecgfuse.inference.results import UNREADABLE, Prediction, Span
 from ecgfuse.report.analyses_maps import STRIP_S, explained_views
 from ecgfuse.report.page import render_page
 from ecgfuse.report.prediction_timeline import clock, timeline

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.inference.prediction import Span
+from ecgfuse.inference.results import Span
 
 _COLUMNS, _HEIGHT = 480, 24
 _TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400)

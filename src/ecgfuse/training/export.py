@@ -1,17 +1,16 @@
 """Write a saved model as ONNX, once ONNX Runtime has repeated its answers."""
 
 import json
-import logging
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from importlib.metadata import version
+import shutil
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats
 from ecgfuse.atomic import write_bytes
@@ -19,10 +18,11 @@ from ecgfuse.datasets.labels import RHYTHMS
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.leads import TWELVE_LEADS
-from ecgfuse.inference.backends import onnx_session
+from ecgfuse.inference.backends import load_branch, onnx_session
+from ecgfuse.inference.encoders import Encoder, Identity
 from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.inference.predictor import Predictor, Views
-from ecgfuse.inference.saved import ModelCard
+from ecgfuse.inference.saved import ModelCard, save_model
 
 if TYPE_CHECKING:
     from onnx import ModelProto
@@ -31,7 +31,6 @@ OUTPUT = "probabilities"
 TOLERANCE = 1e-3
 """The most by which a probability may differ from the saved model's. The graph is float32."""
 
-_OPSET = 18
 _CHECK_ROWS = 8
 # Protocol buffers end at 2 GiB, and the graph needs a little of that.
 _LARGEST_BYTES = 2 * 10**9
@@ -41,18 +40,61 @@ def export_onnx(predictor: Predictor, target: Path, fold: int | None = None) -> 
     """Write the mean of the folds, or one. Return the largest difference that the check found."""
     folds = predictor.fold_numbers(fold)
     _check_request(predictor, target)
-    signals = _simulated_segments(predictor.card)
-    inputs = inputs_of(predictor, signals)
+    inputs = _check_inputs(predictor)
     model = _convert(predictor, folds, inputs)
     _describe(model, predictor, folds)
     content = model.SerializeToString()
-    difference = _largest_difference(content, inputs, saved_answers(predictor, signals, folds))
+    difference = _largest_difference(content, inputs, saved_answers(predictor, inputs, folds))
+    _accept(difference, target)
+    write_bytes(target, content)
+    return difference
+
+
+def export_folder(predictor: Predictor, target: Path) -> float:
+    """Write a copy of the saved model whose encoders also have ONNX graphs, so that it predicts
+    without PyTorch. Return the largest difference that the check found."""
+    _check_installed()
+    if target.exists() and not (target / "model.json").is_file():
+        raise EcgfuseError(f"{target} exists and is not a saved model. Name a new folder.")
+    card, folds, inputs = predictor.card, predictor.fold_numbers(None), _check_inputs(predictor)
+    with TemporaryDirectory(prefix="ecgfuse-export-") as folder:
+        encoders = shutil.copytree(predictor.folder / "encoders", Path(folder, "encoders"))
+        for view, encoder in card.encoders.items():
+            rows = inputs[view].reshape(-1, *card.view_shape(view))
+            if not isinstance(encoder, Identity):
+                for weights in (encoders / view).glob("*.safetensors"):
+                    _write_graph(encoder, weights, rows, predictor.folder)
+        draft = Path(folder, "model")
+        save_model(draft, card, predictor.folds, encoders)
+        found, expected = (saved_answers(p, inputs, folds) for p in (Predictor(draft), predictor))
+        difference = _accept(float(np.abs(found - expected).max()), target)
+        save_model(target, card, predictor.folds, encoders)
+    return difference
+
+
+def _write_graph(encoder: Encoder, weights: Path, rows: NDArray[Any], source: Path) -> None:
+    """The graph points into the safetensors file, so the weights are stored once."""
+    from onnx.external_data_helper import set_external_data
+
+    from ecgfuse.training.onnx_conversion import to_onnx
+
+    branch, stored = load_branch(encoder, rows.shape[1:], weights), weights.read_bytes()
+    # Optimising would change the weights. ONNX Runtime does it on loading.
+    model = to_onnx(branch, {"rows": rows}, "features", source, optimize=False)
+    del model.graph.value_info[:]
+    for tensor in model.graph.initializer:
+        if len(tensor.raw_data) >= 1024 and (offset := stored.find(tensor.raw_data)) >= 0:
+            set_external_data(tensor, weights.name, offset, len(tensor.raw_data))
+            tensor.ClearField("raw_data")
+    weights.with_suffix(".onnx").write_bytes(model.SerializeToString())
+
+
+def _accept(difference: float, target: Path) -> float:
     if not difference <= TOLERANCE:
         raise EcgfuseError(
             f"{target} was not written: its probabilities differ from the saved model's by up to "
             f"{difference:.2g}. Upgrade torch and onnxscript, or choose another encoder."
         )
-    write_bytes(target, content)
     return difference
 
 
@@ -66,12 +108,21 @@ def inputs_of(predictor: Predictor, signals: Floats) -> Views:
     }
 
 
-def saved_answers(predictor: Predictor, signals: Floats, folds: Sequence[int]) -> Floats:
-    """What the saved model says of segments `(batch, leads, samples)`, as `(batch, classes)`."""
-    batch, leads, samples = signals.shape
-    singly = predictor.probabilities(signals.reshape(-1, samples), _groups(predictor, batch), folds)
-    pooled = singly.reshape(len(folds), batch, leads, -1).mean(axis=2)
+def saved_answers(predictor: Predictor, inputs: Views, folds: Sequence[int]) -> Floats:
+    """What the saved model says of the graph's inputs, `(batch, classes)`."""
+    card, batch = predictor.card, len(next(iter(inputs.values())))
+    views = {name: rows.reshape(-1, *card.view_shape(name)) for name, rows in inputs.items()}
+    singly = predictor.classify_views(views, _groups(predictor, batch), folds)
+    pooled = singly.reshape(len(folds), batch, len(card.leads), -1).mean(axis=2)
     return predictor.answer(pooled, folds).probabilities
+
+
+def _check_inputs(predictor: Predictor) -> Views:
+    card = predictor.card
+    if not card.pictures:
+        return inputs_of(predictor, _simulated_segments(card))
+    pictures = np.random.default_rng(0).integers(256, size=(_CHECK_ROWS, 8, 8, 3), dtype=np.uint8)
+    return {name: view.render_pictures(pictures) for name, view in card.views.items()}
 
 
 def _groups(predictor: Predictor, windows: int) -> LeadGroups:
@@ -80,12 +131,16 @@ def _groups(predictor: Predictor, windows: int) -> LeadGroups:
     return predictor.group(lead, window)
 
 
-def _check_request(predictor: Predictor, target: Path) -> None:
+def _check_installed() -> None:
     if missing := [name for name in ("onnx", "onnxruntime", "onnxscript") if not find_spec(name)]:
         raise EcgfuseError(
             f"export needs {', '.join(missing)}. Install ecgfuse with its `export` extra: "
             "pip install '.[export]' in its checkout."
         )
+
+
+def _check_request(predictor: Predictor, target: Path) -> None:
+    _check_installed()
     if target.suffix.lower() != ".onnx" or target.is_dir():
         raise EcgfuseError(f"{target} is not an .onnx file. Pass, for example, --out model.onnx.")
     if OUTPUT in predictor.card.views:
@@ -113,78 +168,27 @@ def _simulated_segments(card: ModelCard) -> Floats:
 
 
 def _convert(predictor: Predictor, folds: Sequence[int], inputs: Views) -> "ModelProto":
-    import torch
-
     from ecgfuse.training.export_graph import Graph
+    from ecgfuse.training.onnx_conversion import to_onnx
 
-    graph = Graph(predictor, folds).eval()
+    graph = Graph(predictor, folds)
     size_bytes = sum(tensor.nbytes for tensor in graph.state_dict().values())
     if size_bytes > _LARGEST_BYTES:
         raise EcgfuseError(
             f"{predictor.folder} has {size_bytes / 1e9:.1f} GB of weights, and ONNX holds 2. "
             "Export one fold with --fold, or choose a smaller encoder."
         )
-    # Not one row: the exporter would take that size for a constant.
-    example = tuple(torch.tensor(rows[:2]) for rows in inputs.values())
-    try:
-        with _quiet():
-            program = torch.onnx.export(
-                graph,
-                example,
-                input_names=[f"view {name}" for name in inputs],
-                output_names=[OUTPUT],
-                dynamic_shapes=(tuple({0: "batch"} for _ in example),),
-                opset_version=_OPSET,
-                dynamo=True,
-                verbose=False,
-            )
-    except torch.onnx.OnnxExporterError as error:
-        cause = str(error.__cause__ or error).strip().partition("\n")[0][:160]
-        raise EcgfuseError(
-            f"{predictor.folder} cannot be exported: PyTorch cannot convert it ({cause}). "
-            "Upgrade torch and onnxscript, or choose another encoder."
-        ) from None
-    assert program is not None
-    # The exporter does not keep its own names, such as `linear`, apart from the inputs'.
-    converted = program.model.graph
-    inner = [value for node in converted.all_nodes() for value in node.outputs]
-    for value in (*inner, *converted.initializers.values()):
-        if value.name in inputs:
-            value.name = f"inner {value.name}"
-    for value, name in zip(converted.inputs, inputs, strict=True):
-        value.name = name
-    return program.model_proto
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """The exporter logs and warns of its own internals, which a user can do nothing about."""
-    before = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logging.disable(before)
+    return to_onnx(graph, inputs, OUTPUT, predictor.folder)
 
 
 def _describe(model: "ModelProto", predictor: Predictor, folds: Sequence[int]) -> None:
-    """Replace the exporter's notes, which hold this machine's paths, with what a user needs."""
-    graphs = [model.graph]
-    for graph in graphs:
-        graphs += [a.g for node in graph.node for a in node.attribute if a.HasField("g")]
-        values = (*graph.input, *graph.output, *graph.value_info, *graph.initializer)
-        for part in (graph, *graph.node, *values):
-            part.ClearField("metadata_props")
-            part.ClearField("doc_string")
-    model.producer_name, model.producer_version = "ecgfuse", version("ecgfuse")
-    model.doc_string = "An ECG classifier for research. Not a medical device."
     card = predictor.card.model_dump(mode="json")
     kept = ("classes", "leads", "denoise", "segment", "views", "dataset", "task", "simulated")
     notes = {key: card[key] for key in kept} | {
         "folds": list(folds),
-        "threshold": float(np.median([predictor.folds[k].calibration.threshold for k in folds])),
     }
+    calibrations = [predictor.folds[fold].calibration for fold in folds]
+    notes |= calibrations[0].median(calibrations).model_dump(include={"threshold", "cutoffs"})
     for key, value in notes.items():
         model.metadata_props.add(key=key, value=json.dumps(value))
 
