@@ -61,8 +61,9 @@ def _with_substitute(card: ModelCard, source: Source, wanted: str) -> tuple[list
 def _lacking(source: Source, what: str, advice: str) -> EcgfuseError:
     names = source.ecg_leads or source.leads
     listed = ", ".join(names[:16]) + ", ..." * (len(names) > 16)
+    kind = "leads" if source.ecg_leads else "channels"
     return EcgfuseError(
-        f"{source.name} has {what}. Its {'leads' if source.ecg_leads else 'channels'} are {listed}.",
+        f"{source.name} has {what}. Its {kind} are {listed}.",
         remedy=Remedy("lead", advice, names),
     )
 
