@@ -22,6 +22,7 @@ from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import AnySegmenter
 from ecgfuse.tasks.calibration import CalibrationOptions
 from ecgfuse.training.fusion_options import FusionOptions
+from ecgfuse.training.layout import training_rules
 from ecgfuse.training.options import TrainingOptions
 from ecgfuse.views import AnyView
 
@@ -116,7 +117,7 @@ class Params(Options):
                 f"encoders: {encoder.kind} cannot read view {name!r}, whose output is "
                 f"{output!r}. Set encoders.{name}.kind to one of: {allowed}"
             )
-        if encoder.needs_training and self.frozen:
+        if encoder.needs_training and self.is_frozen(name):
             raise ValueError(
                 f"encoders: {encoder.kind} has no pretrained weights. Set training.epochs above 0"
             )
@@ -143,6 +144,12 @@ class Params(Options):
         dense = [head.trained_with_encoders for head in heads]
         by_segment = self.split.by == "segment"
         return [
+            *training_rules(self),
+            (
+                self.dataset.multilabel and bool(self.calibration.weights),
+                "calibration.weights needs one label a record, since each finding gets a "
+                "threshold of its own. Leave it out",
+            ),
             (
                 self.frozen and any(dense),
                 "head.kind: dense is trained with the encoders. Set training.epochs, or use mlp",

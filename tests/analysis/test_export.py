@@ -121,7 +121,7 @@ def test_every_encoder_converts(kind, fit, tmp_path):
         "encoders": {"v": {"kind": kind} | SMALL.get(kind, {})},
         "fusion.kind": "concat",
     }
-    trained = DENSE if ENCODERS[kind].needs_training else {}
+    trained = DENSE if ENCODERS[kind]().needs_training else {}
     assert_file_repeats(*fit(TINY | changes | trained), tmp_path / "model.onnx")
 
 

@@ -38,6 +38,14 @@ def test_an_unknown_finding_has_no_gradient():
     assert logits.grad.sign().tolist() == [[-1, 0, 1]]
 
 
+def test_a_class_weight_multiplies_its_odds():
+    p, options = np.array([[0.5, 0.3, 0.2]]), CalibrationOptions(method="none", weights={"c": 4})
+    found = ONE.calibrate(p, ONE.targets("a"), options).apply(p)
+    assert found[0] == pytest.approx(np.array([5, 3, 8]) / 16, abs=1e-5)
+    with pytest.raises(EcgfuseError, match="unknown class 'c'"):
+        task_for("ab").calibrate(p[:, :2], np.eye(2)[:1], options)
+
+
 def findings(seed, n=4000):
     """True logits, and targets drawn from them. `c` is rare."""
     random = np.random.default_rng(seed)

@@ -29,7 +29,7 @@ def load_encoder(
         scales = load_file(weights)
         # PyTorch's batch norm, which learned these, adds 1e-5.
         mean, spread = scales["running_mean"], np.sqrt(scales["running_var"] + np.float32(1e-5))
-        return lambda rows: np.asarray((rows - mean) / spread)
+        return lambda rows: np.asarray((rows.reshape(len(rows), -1) - mean) / spread)
     if (graph := weights.with_suffix(".onnx")).is_file():
         session = onnx_session(graph)
         return lambda rows: np.asarray(session.run(None, {"rows": rows})[0])

@@ -82,9 +82,10 @@ def predict_source(
         rejected, gaps = rejected + chunk.rejected, gaps + chunk.gaps
         if on_progress and timeline:
             on_progress(min(timeline[-1].end_s / duration_s, 1.0))
-    verdict = _overall(predictor, timeline, sums, sizes, folds)
+    lost = _lost_spans(rejected, len(leads))
+    verdict = _overall(predictor, timeline, lost, sums, sizes, folds)
     verdict = verdict or unreadable(_why_nothing(duration_s, card.segment_s, timeline, rejected))
-    timeline = sorted([*timeline, *_lost_spans(rejected, len(leads))], key=lambda s: s.start_s)
+    timeline = sorted(timeline + lost, key=lambda s: s.start_s)
     answered = timeline if verdict.probabilities else []
     heart_rate, cautions = measure(card, source, leads, answered)
     episodes, burden = find_episodes(answered, card)
@@ -132,6 +133,7 @@ def _verdicts(predictor: Predictor, pooled: Floats, folds: Sequence[int]) -> Ite
 def _overall(
     predictor: Predictor,
     windows: Sequence[Span],
+    lost: Sequence[Span],
     sums: Sequence[Floats],
     sizes: Sequence[Floats],
     folds: Sequence[int],
@@ -143,6 +145,8 @@ def _overall(
     used = np.array([bool(span.probabilities) for span in windows])
     steps_s = np.diff([span.start_s for span in windows], append=np.inf)
     if np.minimum(steps_s, predictor.card.segment_s)[used].sum() < _ENOUGH_S:
+        if predictor.card.learns_noise and len(lost) > 1.5 * len(windows):
+            return unreadable(str(Counter(span.reason for span in lost).most_common(1)[0][0]))
         used[:] = True
     mean = summed[:, used].sum(axis=1, keepdims=True) / size[used].sum()
     return next(_verdicts(predictor, mean, folds))

@@ -7,6 +7,7 @@ from ecgfuse import datasets
 from ecgfuse.atomic import replacing, write_json
 from ecgfuse.study.code_hashes import code_of
 from ecgfuse.study.paths import Study
+from ecgfuse.training.layout import network_views, trains_on_windows
 
 STAGES = (
     "download",
@@ -32,10 +33,12 @@ def run(study: Study) -> None:
     inputs = {stage: code_of(stage) for stage in STAGES}
     inputs["download"]["records"] = datasets.fingerprint(params.dataset, study.home)
     for view in params.views:
-        name = params.encoder_of(view).weights_file
-        if name and (file := study.locate(name)).is_file():
+        encoder = params.encoder_of(view)
+        if (file := encoder.starting_file(study.home)) and file.is_file():
             with file.open("rb") as stream:
-                inputs["encoders"][name] = hashlib.file_digest(stream, "sha256").hexdigest()
+                inputs["encoders"][encoder.weights] = hashlib.file_digest(
+                    stream, "sha256"
+                ).hexdigest()
     # DVC compares mappings without their order, which says whose weight alpha is.
     for stage in ("encoders", "train", "baselines"):
         inputs[stage]["views"] = " ".join(params.views)
@@ -46,13 +49,9 @@ def run(study: Study) -> None:
     inputs["baselines"]["fusion"] = params.fusion.model_dump_json(
         include={"leads", "heads"} | (set() if params.frozen else {"kind"})
     )
-    # Which views stay out of the networks' training depends on their heads.
     if not params.frozen:
-        inputs["encoders"]["dense"] = str(
-            [head.trained_with_encoders for head in params.heads]
-            if any(map(params.is_frozen, params.views)) or params.fusion.leads == "joint"
-            else ""
-        )
+        # Both depend on the heads, which dvc.yaml does not list for this stage.
+        inputs["encoders"]["layout"] = str((network_views(params), trains_on_windows(params)))
     # These two write the version into their outputs.
     for stage in ("train", "report"):
         inputs[stage]["ecgfuse"] = version("ecgfuse")

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -31,6 +31,11 @@ class CalibrationOptions(Options):
         ge=0,
         lt=1,
         description="Share of wrong validation answers allowed among those not flagged uncertain.",
+    )
+    weights: dict[str, Annotated[float, Field(gt=0)]] = Field(
+        {},
+        description="Multiply the named classes' calibrated odds, such as `{AFIB: 2}`, to miss "
+        "fewer of them.",
     )
 
 

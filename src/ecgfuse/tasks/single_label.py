@@ -9,20 +9,25 @@ import numpy as np
 from pydantic import Field
 
 from ecgfuse.arrays import Floats, Indices, Mask, Values, library_of, precise
+from ecgfuse.errors import EcgfuseError
+from ecgfuse.options import not_one_of
 from ecgfuse.tasks.calibration import LOG_FLOOR, Calibration, CalibrationOptions
 from ecgfuse.tasks.task import Task
 
 
 class Temperature(Calibration):
-    """Temperature scaling, which never changes the most probable class."""
+    """Temperature scaling, and then any `weights` on the classes."""
 
     temperature: float = Field(1.0, gt=0, description="Divides the log-probabilities.")
+    weights: tuple[float, ...] = ()
 
     def apply(self, probabilities: Values) -> Values:
         probabilities = precise(probabilities)
-        if self.temperature == 1:
+        if self.temperature == 1 and not self.weights:
             return probabilities
-        return softmax(library_of(probabilities).log(probabilities + LOG_FLOOR) / self.temperature)
+        xp = library_of(probabilities)
+        logits = xp.log(probabilities + LOG_FLOOR) / self.temperature
+        return softmax(logits + xp.asarray(np.log(self.weights or 1), dtype=logits.dtype))
 
     def decide(self, calibrated: Floats) -> Mask:
         return np.asarray(np.eye(calibrated.shape[-1], dtype=bool)[calibrated.argmax(axis=-1)])
@@ -61,7 +66,13 @@ class SingleLabel(Task):
     ) -> Temperature:
         possible = targets != 0
         scale = _temperature(precise(probabilities), possible) if options.method != "none" else 1.0
-        calibration = Temperature(temperature=scale)
+        for name in options.weights:
+            if name not in self.classes:
+                raise EcgfuseError(
+                    f"calibration.weights: {not_one_of('class', name, self.classes)}."
+                )
+        weights = tuple(options.weights.get(name, 1.0) for name in self.classes)
+        calibration = Temperature(temperature=scale, weights=weights if options.weights else ())
         calibrated = calibration.apply(probabilities)
         correct = (calibration.decide(calibrated) & possible).any(axis=1)
         return calibration.with_threshold(calibrated, correct, options.error_rate)
