@@ -8,13 +8,14 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from ecgfuse.atomic import write_text
+from ecgfuse.datasets.source_options import Part, Rule
 from ecgfuse.inference.encoders import ENCODERS
 from ecgfuse.inference.heads import HEADS
 from ecgfuse.options import Options
 from ecgfuse.params import Params
 from ecgfuse.signal.denoise import STEPS
 from ecgfuse.signal.segment import SEGMENTERS
-from ecgfuse.training.options import Top
+from ecgfuse.training.options import Augment, Ectopy, Top
 from ecgfuse.views import VIEWS
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -35,6 +36,10 @@ BY_KIND: dict[str, tuple[str, Mapping[str, type[Options]]]] = {
     "views": ("A name of your choice for each view, and under it a `kind` and its keys.", VIEWS),
     "encoders": ("An encoder under a view's name, or under `default` for the others.", ENCODERS),
     "head": ("The classifier. `kind` chooses one of these.", HEADS),
+}
+NESTED: dict[str, dict[str, type[Options]]] = {
+    "dataset": {"parts": Part, "labels": Rule},
+    "training": {"top": Top, "augment": Augment, "augment.ectopy": Ectopy},
 }
 
 
@@ -76,8 +81,12 @@ def paragraphs() -> Iterator[str]:
         yield from (_summary(options), table(options))
         if name == "denoise":
             yield from kinds(STEPS)
-        if name == "training":
-            yield from ("### `top`", _summary(Top), table(Top))
+        for key, nested in NESTED.get(name, {}).items():
+            shared = (
+                options.model_fields.keys() & nested.model_fields.keys() if nested is Part else ()
+            )
+            above = f" As above: {', '.join(f'`{k}`' for k in sorted(shared))}." if shared else ""
+            yield from (f"### `{key}`", _summary(nested) + above, table(nested, shared))
 
 
 def page() -> str:

@@ -20,6 +20,7 @@ segment:
   kind: window
   length_s: 10
   zscore: false
+  shared_beats: true
 
 split:
   by: official

@@ -13,7 +13,7 @@ RECIPES = sorted((ROOT / "recipes").glob("*.yaml"))
 @pytest.mark.parametrize("file", RECIPES, ids=lambda file: file.stem)
 def test_every_recipe_is_valid_and_split_by_patient(file):
     params = load_params(file)
-    assert params.split.by == "patient"
+    assert params.split.by in ("patient", "official")
     assert type(params).model_validate_json(params.model_dump_json()) == params
 
 

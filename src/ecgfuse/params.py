@@ -19,7 +19,7 @@ from ecgfuse.inference.heads import AnyHead
 from ecgfuse.inference.heads.head import Head
 from ecgfuse.options import Options, not_one_of, parse
 from ecgfuse.signal.denoise import DenoiseOptions
-from ecgfuse.signal.segment import AnySegmenter
+from ecgfuse.signal.segment import AnySegmenter, Beats
 from ecgfuse.tasks.calibration import CalibrationOptions
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.layout import training_rules
@@ -142,9 +142,20 @@ class Params(Options):
     def _rules(self) -> list[tuple[bool, str]]:
         fusion, heads = self.fusion, self.heads
         dense = [head.trained_with_encoders for head in heads]
+        context = isinstance(self.segment, Beats) and bool(self.segment.context_s)
         by_segment = self.split.by == "segment"
         return [
             *training_rules(self),
+            (
+                not context and any(view.needs_context for view in self.views.values()),
+                "segment: a view compares each beat with those around it. Set segment.kind to "
+                "beats and segment.context_s to 150",
+            ),
+            (
+                context and self.training.augment.changes_signal,
+                "training.augment cannot change beats that have a context. Keep only its keys "
+                "for images",
+            ),
             (
                 self.dataset.multilabel and bool(self.calibration.weights),
                 "calibration.weights needs one label a record, since each finding gets a "

@@ -76,7 +76,8 @@ def predict_source(
         for k, (start_s, verdict) in enumerate(zip(starts_s, verdicts, strict=True)):
             if card.lead_mode == "joint" and 2 * size[k] < len(leads):
                 verdict, size[k], summed[:, k] = _too_few_leads(predictor, size[k]), 0, 0
-            timeline.append(_span(verdict, start_s, start_s + card.segment_s))
+            end_s = min(start_s + card.segment_s, duration_s)
+            timeline.append(_span(verdict, max(start_s, 0), end_s))
         sums.append(summed)
         sizes.append(size)
         rejected, gaps = rejected + chunk.rejected, gaps + chunk.gaps

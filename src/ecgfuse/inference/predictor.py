@@ -14,6 +14,7 @@ from ecgfuse.inference.backends import Encode, load_branch, load_encoder
 from ecgfuse.inference.builtin import model_name
 from ecgfuse.inference.classifier import classify
 from ecgfuse.inference.leads import ALL_LEADS, Features, LeadGroups
+from ecgfuse.inference.rendering import render_views
 from ecgfuse.inference.saved import read_model
 from ecgfuse.inference.weights import weights_file
 
@@ -69,11 +70,8 @@ class Predictor:
         return weights_file(self.folder / "encoders", view, self.card.is_frozen(view), fold, key)
 
     def render(self, signals: Floats, groups: LeadGroups) -> Views:
-        rate_hz = self.card.denoise.rate_hz
-        return {
-            name: view.render(groups.by_window(signals) if view.all_leads else signals, rate_hz)
-            for name, view in self.card.views.items()
-        }
+        card = self.card
+        return render_views(card.views, card.segment, card.denoise.rate_hz, signals, groups)
 
     def encode(self, views: Views, groups: LeadGroups, fold: int) -> Features:
         features = {}

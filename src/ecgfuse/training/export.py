@@ -164,7 +164,7 @@ def _simulated_segments(card: ModelCard) -> Floats:
             starts = card.segment.candidates(clean, rate_hz)
             starts = np.append(starts[card.segment.usable(clean, starts, rate_hz)], 0)
             rows.append(card.segment.take(clean, starts[:1], rate_hz))
-    return np.reshape(rows, (_CHECK_ROWS, len(card.leads), samples))
+    return np.reshape(rows, (_CHECK_ROWS, len(card.leads), -1))
 
 
 def _convert(predictor: Predictor, folds: Sequence[int], inputs: Views) -> "ModelProto":
