@@ -111,7 +111,7 @@ class Backbone(ImageEncoder):
         0,
         ge=0,
         description="How many of the first stages keep their weights in training. Their output "
-        "is computed once, unless augmentation or SMOTE changes the images.",
+        "is computed once, except for images that augmentation or SMOTE changes.",
     )
 
     @property

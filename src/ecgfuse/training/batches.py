@@ -23,7 +23,8 @@ class ViewRows:
 
     `rows` has a row per segment, or per window if `all_leads`. They are not augmented if `fixed`,
     as a frozen network's outputs are. `render` makes rows from augmented segments, and training
-    reads `crop` samples of each.
+    reads `crop` samples of each. `early` has frozen stages that augmented rows go through, and
+    their output for the stored rows.
     """
 
     rows: Rows
@@ -31,6 +32,7 @@ class ViewRows:
     fixed: bool = False
     render: Callable[[Segments], NDArray[Any]] | None = None
     crop: int | None = None
+    early: tuple[Callable[[NDArray[Any]], Floats], Rows] | None = None
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,16 @@ class Batches:
     ) -> Iterator[Batch]:
         """Yield `samples` in order, augmented if there is `random`."""
         parts = (samples[at : at + size] for at in range(0, len(samples), size))
-        batches = (
-            self._augmented(part, options, random) if random else self._stored(part)
-            for part in parts
-        )
-        return _read_ahead(batches) if environment.workers() > 1 else batches
+        if random is None:
+            views = [replace(v, rows=v.early[1]) if v.early else v for v in self.views]
+            return _read_ahead(map(replace(self, views=views)._stored, parts))
+        batches = _read_ahead(self._augmented(part, options, random) for part in parts)
+        # Not in the reader's thread, as a GPU is used from one thread only.
+        return map(self._through_frozen_stages, batches)
+
+    def _through_frozen_stages(self, batch: Batch) -> Batch:
+        pairs = zip(self.views, batch.views, strict=True)
+        return replace(batch, views=[v.early[0](rows) if v.early else rows for v, rows in pairs])
 
     def _stored(self, samples: Samples) -> Batch:
         present = None if self.windows is None else self.windows[samples.first] >= 0
@@ -131,7 +138,10 @@ class Batches:
 
 
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """A thread prepares the next batch while the network works."""
+    """A thread prepares the next batch while the network works, if there is a core for it."""
+    if environment.workers() == 1:
+        yield from batches
+        return
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, batches, None)
         while (batch := coming.result()) is not None:

@@ -73,7 +73,7 @@ def train_networks(study: Study, checkpoints: Path) -> Iterator[Trained]:
     def train(fold: int, key: str, alpha: float, known: Samples, unseen: Samples) -> Trained:
         name = f"fold{fold}-{key}" + (f"-alpha{alpha}" if len(params.fusion.alphas) > 1 else "")
         network, branches = _network(study, index, alpha)
-        trainer = Trainer(network, inputs.batches, index.task, options, params.seed, inputs.early)
+        trainer = Trainer(network, inputs.batches, index.task, options, params.seed)
         file = checkpoints / f"{name}.safetensors"
         history, kept = trainer.fit(known, unseen, file, _Log(study, name))
         return Trained(fold, key, network, branches, history, kept["validation_loss"])
@@ -93,7 +93,7 @@ def train_networks(study: Study, checkpoints: Path) -> Iterator[Trained]:
                 options.resample, inputs.stored, train_rows, targets, params.seed
             )
             unseen = Samples.of(validation_rows, targets)
-            inputs.prepare(np.concatenate([known.first, known.second, validation_rows]))
+            inputs.prepare(np.union1d(known.first, known.second), validation_rows)
             yield min(
                 (train(fold, key, alpha, known, unseen) for alpha in params.fusion.alphas),
                 key=lambda done: done.validation_loss,

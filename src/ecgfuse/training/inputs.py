@@ -30,57 +30,54 @@ _CACHE_STEP_ROWS = 64
 
 
 class Inputs:
-    """`early` has the frozen stages whose output cannot be cached, by the view's position."""
+    """`stored` has the rows of each view in the network, before any frozen layers."""
 
     def __init__(self, study: Study, index: SegmentIndex, scratch: Path) -> None:
         params, options = study.params, study.params.training
         groups, classes = index.groups(params.fusion.leads), index.task.classes
-        self._room = _MEMORY_BYTES // options.processes
-        self._caches: list[tuple[_Cache, bool]] = []
-        self.early: dict[int, Encode] = {}
-        self.stored: list[Rows] = []
-        views = []
-        for k, name in enumerate(network_views(params)):
-            view, encoder, shape = (
-                params.views[name],
-                params.encoder_of(name),
-                params.view_shape(name),
-            )
-            rows, frozen = open_array(study.view(name), "values"), params.is_frozen(name)
-            stages = 0 if frozen else encoder.stages_frozen
-            encode: Encode | None = None
-            if frozen or stages:
-                extractor = Extractor(build_branch(study, name)[0], shape, frozen_stages=stages)
-                encode = extractor.early if stages else extractor
-            if encode and (frozen or not options.changes_images):
-                cache = _Cache(rows, encode, scratch)
-                self._caches.append((cache, view.all_leads))
-                views.append(ViewRows(cache.values, view.all_leads, fixed=True))
-            else:
-                if encode:
-                    self.early[k] = encode
-                rows = self._held(rows)
-                crop = encoder.crop_samples(shape) if isinstance(encoder, SignalEncoder) else None
-                views.append(ViewRows(rows, view.all_leads, False, view.render_segments, crop))
-            self.stored.append(rows)
-        windows = (
-            groups.by_window(np.arange(len(groups)), -1) if trains_on_windows(params) else None
-        )
-        signals = self._signals(study) if options.augment.changes_signal else None
         ectopy = options.augment.ectopy
         for name in (ectopy.of, ectopy.becomes) if ectopy else ():
             if name not in classes:
                 cause = not_one_of("class", name, classes)
                 raise EcgfuseError(f"params.yaml: training.augment.ectopy: {cause}.")
-        rate_hz, zscore = params.denoise.rate_hz, params.segment.zscore
-        self.batches = Batches(views, windows, signals, rate_hz, zscore, classes)
+        self._room = _MEMORY_BYTES // options.processes
+        self._caches: dict[int, _Cache] = {}
+        names = network_views(params)
+        self.stored = [open_array(study.view(name), "values") for name in names]
+        windows = groups.by_window(np.arange(len(groups)), -1)
+        self.batches = Batches(
+            [self._view(study, name, k, scratch) for k, name in enumerate(names)],
+            windows if trains_on_windows(params) else None,
+            self._signals(study) if options.augment.changes_signal else None,
+            params.denoise.rate_hz,
+            params.segment.zscore,
+            classes,
+        )
 
-    def prepare(self, samples: Indices) -> None:
-        """Run the frozen networks on those of these samples that they have not yet seen."""
+    def prepare(self, train: Indices, validation: Indices) -> None:
+        """Run frozen layers on those of these samples whose output is needed and not yet known."""
         windows = self.batches.windows
-        segments = samples if windows is None else windows[samples][windows[samples] >= 0]
-        for cache, all_leads in self._caches:
-            cache.fill(samples if all_leads else segments)
+        for k, cache in self._caches.items():
+            view = self.batches.views[k]
+            rows = np.concatenate([train, validation]) if view.fixed else validation
+            if windows is not None and not view.all_leads:
+                rows = windows[rows][windows[rows] >= 0]
+            cache.fill(rows)
+
+    def _view(self, study: Study, name: str, k: int, scratch: Path) -> ViewRows:
+        params = study.params
+        view, encoder, shape = params.views[name], params.encoder_of(name), params.view_shape(name)
+        frozen, early = params.is_frozen(name), None
+        if frozen or encoder.stages_frozen:
+            stages = 0 if frozen else encoder.stages_frozen
+            extractor = Extractor(build_branch(study, name)[0], shape, frozen_stages=stages)
+            cache = _Cache(self.stored[k], extractor.early if stages else extractor, scratch)
+            self._caches[k], early = cache, (extractor.early, cache.values)
+            if frozen or not params.training.changes_images:
+                return ViewRows(cache.values, view.all_leads, fixed=True)
+        self.stored[k] = self._held(self.stored[k])
+        crop = encoder.crop_samples(shape) if isinstance(encoder, SignalEncoder) else None
+        return ViewRows(self.stored[k], view.all_leads, False, view.render_segments, crop, early)
 
     def _signals(self, study: Study) -> Rows:
         if read_attributes(study.segments).get("pictures"):

@@ -1,13 +1,11 @@
 """The training loop: one process or many, resumable after any epoch."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, distributed, nn
 
 from ecgfuse.arrays import Floats
@@ -24,22 +22,13 @@ from ecgfuse.training.sampling import Samples
 
 
 class Trainer:
-    """Trains `network` in place. Under torchrun each process takes its part of every batch.
-
-    `early` maps a view's position to the frozen stages that its rows pass through first.
-    """
+    """Trains `network` in place. Under torchrun each process takes its part of every batch."""
 
     def __init__(
-        self,
-        network: Network,
-        batches: Batches,
-        task: Task,
-        options: TrainingOptions,
-        seed: int,
-        early: Mapping[int, Callable[[NDArray[Any]], Floats]] | None = None,
+        self, network: Network, batches: Batches, task: Task, options: TrainingOptions, seed: int
     ) -> None:
         self.batches, self.task, self.options, self.seed = batches, task, options, seed
-        self.early, self.device = early or {}, pick_device()
+        self.device = pick_device()
         self.network = network.to(self.device)
         self.network.to(memory_format=layout_on(self.device))
         together = distributed.is_available() and distributed.is_initialized()
@@ -144,8 +133,7 @@ class Trainer:
         return {"validation_loss": loss} | _scores(self.task, probabilities, validation.targets)
 
     def _forward(self, model: nn.Module, batch: Batch) -> Tensor:
-        rows = [self.early[k](v) if k in self.early else v for k, v in enumerate(batch.views)]
-        views = [torch.from_numpy(each).to(self.device) for each in rows]
+        views = [torch.from_numpy(each).to(self.device) for each in batch.views]
         present = None if batch.present is None else torch.from_numpy(batch.present).to(self.device)
         with torch.autocast(self.device.type, self.half, enabled=self.half is not None):
             logits: Tensor = model(views, present)
