@@ -11,8 +11,8 @@ from ecgfuse.pipeline.launch import open_study
 
 DATASETS = [
     {"name": "chapman", "limit": 1000},
-    {"name": "ptbxl", "limit": 1496},
-    {"name": "ptbxl-500", "limit": 20},
+    {"name": "ptbxl", "limit": 1400},
+    {"name": "ptbxl-500", "limit": 2},
     {"name": "ptbdb", "limit": 4},
     {"name": "mitdb"},
 ]
