@@ -6,6 +6,7 @@ import pytest
 from beat_trains import IRREGULAR_S, beat_train
 
 from ecgfuse import EcgfuseError, render
+from ecgfuse.analysis.maps import along_segment
 from ecgfuse.formats.leads import TWELVE_LEADS
 from ecgfuse.pipeline.render import run
 from ecgfuse.store import create_rows, create_store, open_array, write_table
@@ -93,3 +94,11 @@ def test_the_store_has_a_row_per_window_with_zeros_for_a_missing_lead(tmp_path):
         ]
     run(study, "raw")
     np.testing.assert_array_equal(open_array(study.view("raw"), "values")[:], expected)
+
+
+def test_evidence_in_a_tile_is_laid_on_every_beat():
+    view = MedianBeat(leads="all", size=(30, 360))
+    evidence = np.zeros((30, 360))
+    evidence[15, 2 * 90 + 40] = 1
+    in_time = along_segment(view, evidence, WINDOW, 250)
+    assert np.flatnonzero(in_time > 0.7) / 250 == pytest.approx(IRREGULAR_S, abs=0.02)

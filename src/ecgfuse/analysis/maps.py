@@ -30,17 +30,22 @@ class Maps:
 def along_segment(
     view: ImageView, evidence: Floats, signal: Floats, rate_hz: float
 ) -> Floats | None:
-    """Sum `evidence` over its rows, and lay the columns out on the samples of `signal`."""
+    """Sum `evidence` over its rows, and lay the columns out on the samples of `signal`.
+
+    `signal` is what the view reads: `(samples,)`, or `(leads, samples)`.
+    """
+    if isinstance(view, MedianBeat) and view.all_leads and view.layout == "tiles":
+        evidence = np.sum(view.tiles_of(evidence, len(signal)), axis=0)
     columns = evidence.sum(axis=0)
     centres = (np.arange(len(columns)) + 0.5) / len(columns)
-    samples = np.arange(len(signal))
+    samples = np.arange(signal.shape[-1])
     if view.spans_segment:
-        return np.interp((samples + 0.5) / len(signal), centres, columns).astype(np.float32)
+        return np.interp((samples + 0.5) / len(samples), centres, columns).astype(np.float32)
     if not isinstance(view, MedianBeat):
         return None
     # Every beat has a part in the median.
     offsets = (centres * (view.before_ms + view.after_ms) - view.before_ms) * rate_hz / 1000
-    total = np.zeros(len(signal), np.float32)
+    total = np.zeros(len(samples), np.float32)
     for peak in r_waves(signal, rate_hz):
         total += np.interp(samples, peak + offsets, columns, left=0, right=0)
     return total

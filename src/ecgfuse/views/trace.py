@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from ecgfuse.arrays import Floats, Images, Shape
@@ -98,18 +99,21 @@ class MedianBeat(Trace):
             else:
                 yield self.row(median_beat(segments[k], peaks, *reach), segments.rate_hz)
 
+    def tiles_of(self, image: NDArray[Any], leads: int) -> list[NDArray[Any]]:
+        """Each lead's part of an image. They run down each column in turn, as on a printed ECG."""
+        rows, columns = _grid(leads)
+        height, width = self.height // rows, self.width // columns
+        corners = ((k % rows * height, k // rows * width) for k in range(leads))
+        return [image[y : y + height, x : x + width] for y, x in corners]
+
     def _tiles(self, beats: Floats) -> Images:
-        """Down each column in turn, as on a printed ECG, and all on one scale."""
         from ecgfuse.views.line import draw_line
 
-        rows, columns = _grid(len(beats))
-        height, width = self.height // rows, self.width // columns
         bottom, top = self._span(beats, 0)
-        image = np.zeros((self.height, self.width, 1), np.uint8)
-        for k, beat in enumerate(beats):
-            y, x = k % rows * height, k // rows * width
-            image[y : y + height, x : x + width, 0] = draw_line(beat, bottom, top, height, width)
-        return image
+        image = np.zeros((self.height, self.width), np.uint8)
+        for beat, tile in zip(beats, self.tiles_of(image, len(beats)), strict=True):
+            tile[:] = draw_line(beat, bottom, top, *tile.shape)
+        return image[..., None]
 
     def _heat_map(self, beats: Floats) -> Images:
         from ecgfuse.views.colours import to_levels
