@@ -1,20 +1,24 @@
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+from safetensors.torch import load_file
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.classifier import Classifier, ClassifierSettings
 from ecgfuse.inference.encoders import ENCODERS, BlendNet
 from ecgfuse.inference.heads.layers import Dense
+from ecgfuse.networks.branch import IdentityBranch
 from ecgfuse.networks.extractor import Extractor, feature_shape
 from ecgfuse.tasks import task_for
 from ecgfuse.training.batches import Batches, ViewRows
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.loop import Trainer
 from ecgfuse.training.network import Network, weights_of
-from ecgfuse.training.options import TrainingOptions
+from ecgfuse.training.optimizers import make_optimizer, rate_at
+from ecgfuse.training.options import Top, TrainingOptions
 from ecgfuse.training.sampling import Samples, choose_samples
 
 LABELS = np.arange(96) % 2
@@ -135,6 +139,92 @@ def test_mixed_precision_learns(tmp_path, monkeypatch):
     monkeypatch.setattr("ecgfuse.training.loop.half_precision", lambda _: torch.bfloat16)
     *_, kept = train(BlendNet(channels=(4, 4)), [waves("image")], tmp_path, mixed_precision=True)
     assert kept["validation_accuracy"] >= 0.9
+
+
+def test_a_processor_without_bfloat16_trains_in_32_bits(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("ecgfuse.training.loop.half_precision", lambda _: None)
+    runs = [
+        train(
+            BlendNet(channels=(4,)),
+            [waves("image")],
+            tmp_path / str(on),
+            epochs=1,
+            mixed_precision=on,
+        )[1]
+        for on in (True, False)
+    ]
+    assert runs[0] == runs[1] and capsys.readouterr().err.count("has no bfloat16") == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "rates"),
+    [
+        ({"rate_decay": 0.5}, {0: 1, 9: 1, 10: 0.5, 20: 0.25}),
+        ({"warmup_epochs": 2}, {0: 0.05, 9: 0.5, 19: 1, 99: 1}),
+        ({"schedule": "cosine"}, {0: 1, 50: 0.5, 100: 0}),
+        ({"schedule": "one-cycle"}, {0: 0.04, 15: 0.52, 30: 1, 65: 0.5, 100: 0}),
+    ],
+)
+def test_schedules_by_hand(options, rates):
+    settings = TrainingOptions(epochs=10, learning_rate=1, **options)
+    assert {k: rate_at(settings, *divmod(k, 10), 10) for k in rates} == pytest.approx(rates)
+
+
+def test_the_first_epochs_fit_only_the_top(tmp_path):
+    seen = []
+
+    def look(_):
+        saved = load_file(tmp_path / "checkpoint")
+        seen.append([saved[f"now/{n}.weight"] for n in ("branches.0.trunk.0", "tops.0.1")])
+
+    options = {"epochs": 3, "top_epochs": 2, "optimizer": "adamw", "weight_decay": 0.1}
+    train(BlendNet(channels=(4,)), [waves("image")], tmp_path, on_epoch=look, **options)
+    same = [list(map(torch.equal, *pair)) for pair in pairwise(seen)]
+    assert same == [[True, False], [False, False]]
+
+
+def test_the_average_of_the_weights_is_what_is_validated_and_kept(tmp_path):
+    images = waves("image")
+    network, _, kept = train(BlendNet(channels=(4,)), [images], tmp_path, average_epochs=2)
+    logits = network.eval()([torch.from_numpy(images[64:])])[0]
+    loss = torch.nn.functional.cross_entropy(logits, torch.from_numpy(LABELS[64:])).item()
+    assert loss == pytest.approx(kept["validation_loss"], rel=1e-4) and loss < 0.3
+    last = load_file(tmp_path / "checkpoint")["now/tops.0.1.weight"]
+    assert not last.equal(network.tops[0][1].weight)
+
+
+def test_sgd_goes_on_after_a_first_step_that_overflowed():
+    network = Network([torch.nn.Identity()], [(3,)], FusionOptions(), 0.5, Top(), 2)
+    optimizer = make_optimizer(network, TrainingOptions(optimizer="sgd", learning_rate=1))
+    scaler, bias = torch.amp.GradScaler("cpu"), network.tops[0][1].bias
+    before = bias.detach().clone()
+    for factor in (np.inf, 1):
+        optimizer.zero_grad()
+        scaler.scale(network([torch.ones(1, 3)]).sum() * factor).backward()
+        scaler.step(optimizer)
+        scaler.update()
+    torch.testing.assert_close(bias, before - 1)
+
+
+@pytest.mark.parametrize("kind", ["resnet1d", "lstm", "transformer"])
+def test_a_cropping_encoder_averages_overlapping_windows_of_all_leads(kind):
+    branch = ENCODERS[kind](crop=0.4, **SMALL[kind]).build((3, 100), None).eval()
+    signals = torch.randn(2, 3, 100)
+    expected = sum(branch(signals[..., at : at + 40]) for at in (0, 20, 40, 60)) / 4
+    torch.testing.assert_close(branch(signals), expected)
+
+
+def test_findings_are_learned_from_the_known_ones(tmp_path):
+    targets = np.column_stack([LABELS, 1 - LABELS]).astype(np.float32)
+    targets[::3, 1] = np.nan
+    network = Network([IdentityBranch(3)], [(3,)], FusionOptions(), 0.5, Top(), 2)
+    options = TrainingOptions(epochs=5, learning_rate=0.1, class_weights=True)
+    trainer = Trainer(
+        network, Batches([ViewRows(waves("table"))]), task_for("ab", True), options, 0
+    )
+    samples = (Samples.of(each.first, targets) for each in (TRAIN, VALIDATION))
+    _, kept = trainer.fit(*samples, tmp_path / "checkpoint", lambda _: None)
+    assert kept["validation_macro_auc"] > 0.95 and kept["validation_accuracy"] > 0.8
 
 
 def test_divergence_is_an_error(tmp_path):

@@ -17,7 +17,7 @@ _warn_once = cache(warn)
 def pick_device() -> torch.device:
     """`ECGFUSE_DEVICE`, else CUDA, else Apple's MPS, else the CPU.
 
-    Under torchrun each process has a GPU of its own.
+    Each of several training processes has a GPU of its own.
     """
     wanted, rank = environment.device(), os.environ.get("LOCAL_RANK")
     if wanted in (None, "cuda") and torch.cuda.is_available():

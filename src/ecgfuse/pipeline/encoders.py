@@ -1,9 +1,6 @@
 """Write each view's encoder: as published if frozen, else trained for each fold."""
 
-import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -20,6 +17,7 @@ from ecgfuse.tables import write_csv
 from ecgfuse.training import fold_networks
 from ecgfuse.training.layout import network_views
 from ecgfuse.training.network import weights_of
+from ecgfuse.training.processes import train_together
 from ecgfuse.training.starting import build_branch, warn_of_sources
 
 _CURVES = ["model", "epoch", "train_loss", "validation_loss", "validation_accuracy"]
@@ -74,7 +72,7 @@ def _train(study: Study, checkpoints: Path, draft: Path) -> None:
     params = study.params
     if params.training.processes > 1:
         # The processes leave finished checkpoints, which the loop below only has to load.
-        _torchrun(study, checkpoints)
+        train_together(study, checkpoints)
     # A view's own top is numbered by its place among all views, in the network or not.
     places = [[*params.views].index(view) for view in network_views(params)]
     numbers = places if params.fusion.head_per_view else [0]
@@ -89,25 +87,6 @@ def _train(study: Study, checkpoints: Path, draft: Path) -> None:
         name = f"fold{done.fold}-{done.key}"
         curves += [{"model": name, "epoch": k + 1, **row} for k, row in enumerate(done.history)]
     write_csv(draft / "_curves.csv", pd.DataFrame(curves))
-
-
-def _torchrun(study: Study, checkpoints: Path) -> None:
-    write_json(checkpoints / "params.json", study.params.model_dump(mode="json"))
-    command = [
-        *(sys.executable, "-m", "torch.distributed.run"),
-        *("--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"),
-        f"--nproc-per-node={study.params.training.processes}",
-        *("-m", "ecgfuse.workflows.torchrun", str(study.folder), str(study.home), str(checkpoints)),
-    ]
-    # PyTorch's builds for Windows lack libuv, which its store otherwise asks for.
-    variables = os.environ | ({"USE_LIBUV": "0"} if sys.platform == "win32" else {})
-    # The processes end when this pipe closes, so none outlives a killed stage.
-    with subprocess.Popen(command, stdin=subprocess.PIPE, env=variables) as processes:
-        if processes.wait():
-            raise EcgfuseError(
-                "training.processes: a training process failed, as reported above. "
-                "Mend that and run the command again, or set training.processes to 1."
-            )
 
 
 def _save(branch: Branch, file: Path) -> None:

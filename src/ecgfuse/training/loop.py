@@ -22,7 +22,7 @@ from ecgfuse.training.sampling import Samples
 
 
 class Trainer:
-    """Trains `network` in place. Under torchrun each process takes its part of every batch."""
+    """Trains `network` in place. Of several processes each takes its part of a batch."""
 
     def __init__(
         self, network: Network, batches: Batches, task: Task, options: TrainingOptions, seed: int

@@ -140,9 +140,7 @@ class TrainingOptions(Options):
         None,
         description="Train in 16 bits, if the device has them. With null, on CUDA only.",
     )
-    processes: int = Field(
-        1, ge=1, description="Train on this many processes with torchrun, one per GPU if any."
-    )
+    processes: int = Field(1, ge=1, description="Train on this many processes, one per GPU if any.")
 
     @property
     def changes_images(self) -> bool:
