@@ -5,7 +5,7 @@ LOWEST := build/lowest
 PIP_FLAGS := --quiet --prefer-binary --editable ".[dev]"
 export PATH := $(BIN):$(PATH)
 
-.PHONY: repro test test-slow test-lowest lint install constraints
+.PHONY: repro test test-slow test-lowest lint install constraints builtin
 
 repro: install  ## Build the study that params.yaml describes
 	$(BIN)/dvc repro
@@ -37,6 +37,9 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	$(BIN)/python .ci/constraints.py tested > $(VENV)/constraints.txt
 	$(BIN)/python -m pip install $(PIP_FLAGS) --constraint $(VENV)/constraints.txt
 	touch $@
+
+builtin: install  ## Refresh a built-in model from a built study: make builtin NAME=rhythm STUDY=path
+	$(BIN)/ecgfuse export --folder --model "$(STUDY)/models/model" --out src/ecgfuse/inference/builtin/$(NAME)
 
 constraints:  ## Pin what is installed now
 	$(BIN)/python .ci/constraints.py installed > constraints.txt

@@ -28,7 +28,7 @@ Each section must be present. A key that is left out takes its default, and an u
 stops the run before any work. `dvc exp run -S key=value` changes a key that the file spells out,
 `-S +key=value` adds one, and `-S '~key'` removes one.
 
-Settings that cannot change a result are [environment variables](architecture.md#environment).
+Settings that cannot change a result are [environment variables](architecture.md#stages).
 """
 
 BY_KIND: dict[str, tuple[str, Mapping[str, type[Options]]]] = {
@@ -38,7 +38,7 @@ BY_KIND: dict[str, tuple[str, Mapping[str, type[Options]]]] = {
     "head": ("The classifier. `kind` chooses one of these.", HEADS),
 }
 NESTED: dict[str, dict[str, type[Options]]] = {
-    "dataset": {"parts": Part, "labels": Rule},
+    "dataset": {"parts": Part, "relabel": Rule},
     "training": {"top": Top, "augment": Augment, "augment.ectopy": Ectopy},
 }
 

@@ -14,16 +14,17 @@ from studies import ROOT
 from ecgfuse.cli.sweep import _axis, _overrides
 from ecgfuse.params import load_params
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-def test_the_parameter_reference_is_current():
-    page = runpy.run_path(str(ROOT / "docs" / "parameters.py"))["page"]()
-    assert page == (ROOT / "docs" / "parameters.md").read_text(), "run python docs/parameters.py"
+@pytest.mark.parametrize("name", ["parameters", "commands"])
+def test_the_generated_reference_is_current(name):
+    page = runpy.run_path(str(ROOT / "docs" / f"{name}.py"))["page"]()
+    assert page == (ROOT / "docs" / f"{name}.md").read_text(), f"run python docs/{name}.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -22,7 +22,7 @@ def find_episodes(
     spans, classes = [span for span in timeline if span.probabilities], card.answer_classes
     if not spans:
         return [], {}
-    starts, ends = np.array([(span.start_s, span.end_s) for span in spans]).T
+    starts, ends = np.array([(span.start_s, span.end_s) for span in spans], float).T
     # Windows that overlap share their time.
     meetings = (ends[:-1] + starts[1:]) / 2
     starts[1:], ends[:-1] = np.maximum(starts[1:], meetings), np.minimum(ends[:-1], meetings)

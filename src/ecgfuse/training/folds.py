@@ -48,7 +48,7 @@ class Fold:
             if len(tried) > 1 or any(
                 h.grid and not h.trained_with_encoders for h in settings.heads
             ):
-                train, validation = self._examples(key, "train"), self._examples(key, "validation")
+                train, validation = self.examples(key, "train"), self._examples(key, "validation")
                 chosen[key] = choose(settings, tried, train, validation, self.seed)
         return chosen
 
@@ -58,7 +58,7 @@ class Fold:
             dense = [f"head{k}" for k, h in enumerate(settings.heads) if h.trained_with_encoders]
             fitted = Classifier(settings, self.index.task, {})
             if len(dense) < len(settings.heads):
-                fitted = fit(settings, self._examples(key, *roles), self.seed)
+                fitted = fit(settings, self.examples(key, *roles), self.seed)
             tops = {name: self.tops[key][name] for name in dense}
             classifiers[key] = replace(fitted, arrays={**fitted.arrays, **tops})
         return classifiers
@@ -70,7 +70,7 @@ class Fold:
         rows = self.split.rows(self.number, role)
         return rows, classify(classifiers, self.features, rows)
 
-    def _examples(self, key: str, *roles: str) -> Examples:
+    def examples(self, key: str, *roles: str) -> Examples:
         """Read in batches into one matrix, the only copy of the features that fitting holds."""
         groups = self.features.groups
         rows = np.intersect1d(self.split.rows(self.number, *roles), groups.by_model()[key])
