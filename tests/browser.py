@@ -1,6 +1,7 @@
 """Open a page in headless Chromium and note what went wrong."""
 
 import shutil
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 
 import pytest
@@ -29,38 +30,56 @@ class Visit:
     text: str = ""
 
 
-def visit(path, width=DESKTOP, screenshot=None):
-    """Skips the test where there is no browser. Requests are recorded and never sent."""
+@contextmanager
+def chromium():
+    """Skips the test where there is no browser."""
     api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     names = ("chromium", "chromium-browser", "google-chrome")
-    chromium = next(filter(None, map(shutil.which, names)), None)
-    if chromium is None:
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
         pytest.skip("there is no chromium on PATH")
-    address, seen = path.absolute().as_uri(), Visit()
+    with api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=_FLAGS)
+        with closing(browser):
+            yield browser
+
+
+def watch(page, address):
+    """A `Visit` that collects the page's errors, and its requests to anywhere but `address`."""
+    seen = Visit()
 
     def on_request(request):
-        if request.url != address and not request.url.startswith("data:"):
+        if not request.url.startswith((address, "data:")):
             seen.requests.append(request.url)
 
     def on_message(message):
         if message.type in ("error", "warning"):
             seen.errors.append(message.text)
 
-    with api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
+    page.on("request", on_request)
+    page.on("console", on_message)
+    page.on("pageerror", lambda error: seen.errors.append(str(error)))
+    return seen
+
+
+def overflow_px(page):
+    return page.evaluate(
+        "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+    )
+
+
+def visit(path, width=DESKTOP, screenshot=None):
+    """Open a file. Requests are recorded and never sent."""
+    address = path.absolute().as_uri()
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
-        page.on("request", on_request)
-        page.on("console", on_message)
-        page.on("pageerror", lambda error: seen.errors.append(str(error)))
+        seen = watch(page, address)
         page.goto(address)
-        seen.overflow_px = page.evaluate(
-            "document.documentElement.scrollWidth - document.documentElement.clientWidth"
-        )
+        seen.overflow_px = overflow_px(page)
         seen.broken_images = page.evaluate(
             "[...document.images].filter(i => !i.naturalWidth).length"
         )
         seen.text = page.inner_text("body")
         if screenshot:
             page.screenshot(path=screenshot, full_page=True)
-        browser.close()
     return seen

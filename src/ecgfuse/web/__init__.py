@@ -1,0 +1,1 @@
+"""The local page of `ecgfuse serve`. `static/` is what the browser runs."""

@@ -1,0 +1,137 @@
+"""The page's server gives the answers of `ecgfuse predict`, and asks for what a file lacks."""
+
+import base64
+import io
+import json
+import threading
+
+import numpy as np
+import pytest
+from ecg_writers import write
+from PIL import Image
+from served import classify, upload
+from typer.testing import CliRunner
+
+import ecgfuse
+from ecgfuse.cli import app
+from ecgfuse.formats import Source
+from ecgfuse.inference.chunks import cut_chunks
+from ecgfuse.inference.predictor import Predictor
+from ecgfuse.web.trace import BUCKETS, Trace
+from ecgfuse.web.worker import Worker
+
+
+@pytest.fixture
+def mixed(saved):
+    return saved / "recordings" / "mixed.csv"
+
+
+def send(client, path):
+    return upload(client, {path.name: path.read_bytes()})[path.name]
+
+
+def table(signals, header):
+    text = io.BytesIO()
+    np.savetxt(text, signals.T, "%.3f", ",", header=header, comments="")
+    return text.getvalue()
+
+
+@pytest.mark.parametrize("kind", ["json", "csv"])
+def test_downloads_are_what_predict_prints(client, saved, mixed, kind, monkeypatch):
+    key = send(client, mixed)
+    assert classify(client, key)["status"] == "done"
+    monkeypatch.chdir(mixed.parent)
+    model = str(saved / "models/frozen-stack-folds")
+    printed = CliRunner().invoke(app, ["predict", mixed.name, "--model", model, f"--{kind}"])
+    download = client.get(f"/api/results.{kind}", params={"id": key})
+    assert download.text == printed.stdout
+    assert download.headers["content-disposition"].endswith(f"mixed-result.{kind}")
+
+
+def test_the_answer_holds_every_warning_and_the_unreadable_stretch(client, saved, mixed):
+    answer = classify(client, send(client, mixed))["answer"]
+    expected = ecgfuse.load_model(saved / "models/frozen-stack-folds").predict(ecgfuse.read(mixed))
+    assert {c["label"]: c["probability"] for c in answer["classes"]} == expected.probabilities
+    assert answer["warnings"] == expected.warnings != []
+    assert answer["heart_rate_bpm"] == expected.heart_rate_bpm
+    assert {"label": "unreadable", "start_s": 10, "end_s": 20} in answer["episodes"]
+
+
+def test_the_images_are_the_pixels_that_the_model_read(client, saved, mixed):
+    key = send(client, mixed)
+    classify(client, key, model="1")
+    seen = client.get(f"/api/recordings/{key}/views", params={"at": 23}).json()
+    assert (seen["segment"]["start_s"], seen["segment"]["end_s"]) == (20, 25)
+    card = Predictor(saved / "models/study").card
+    (chunk,) = cut_chunks(Source.of(ecgfuse.read(mixed)), ["II"], card)
+    segment = chunk.signals[chunk.start == 20 * card.denoise.rate_hz]
+    for figure, view in zip(seen["views"], card.views.values(), strict=True):
+        shown = Image.open(io.BytesIO(base64.b64decode(figure["image"].partition(",")[2])))
+        np.testing.assert_array_equal(shown, view.render(segment, card.denoise.rate_hz).squeeze())
+    assert client.get(f"/api/recordings/{key}/views", params={"at": 12}).json()["views"] == []
+
+
+def test_it_asks_for_the_rate_and_then_for_the_lead(client, saved):
+    signals = ecgfuse.read(saved / "recordings/sb.csv").signals[:2]
+    key = upload(client, {"plain.csv": table(signals, "V2 (mV),V5 (mV)")})["plain.csv"]
+    question = classify(client, key)["question"]
+    assert question["setting"] == "rate" and question["cause"].startswith("plain.csv ")
+    state = classify(client, key, rate=250)
+    assert (state["question"]["setting"], state["question"]["choices"]) == ("lead", ["V2", "V5"])
+    assert state["signal"]["leads"] == ["V2", "V5"] and "--" not in question["cause"]
+    assert classify(client, key, rate=250, lead="V5")["answer"]["leads"] == ["V5"]
+    page = client.get("/api/results.html", params={"id": key})
+    assert "plain.csv" in page.text and "lead V5" in page.text
+
+
+def test_a_wfdb_pair_is_one_recording_and_every_other_file_is_accounted_for(
+    client, mixed, tmp_path
+):
+    (tmp_path / "record").mkdir()
+    header = write(
+        "wfdb", tmp_path / "record", ecgfuse.read(mixed).signals[1:2, :2000], 200, ["II"]
+    )
+    files = {file.name: file.read_bytes() for file in header.parent.iterdir()}
+    files |= {f"{header.stem}.atr": b"\0\0", "notes.docx": b"not an ECG"}
+    assert list(upload(client, files, folder=True)) == [header.name]
+    keys = upload(client, files)
+    assert set(keys) == {header.name, "notes.docx"}
+    assert classify(client, keys[header.name])["status"] == "done"
+    assert classify(client, keys["notes.docx"])["error"].startswith("notes.docx ")
+
+
+def test_files_of_one_name_are_told_apart_in_a_download(client, mixed):
+    keys = [send(client, mixed), send(client, mixed)]
+    for key in keys:
+        classify(client, key)
+    results = json.loads(client.get("/api/results.json", params={"id": keys}).text)
+    assert [each["file"] for each in results] == ["mixed.csv", "mixed.csv (2)"]
+
+
+@pytest.mark.parametrize("level", [0, 3, 8, 9, 12])
+def test_a_tile_holds_the_extremes_of_each_bucket(level):
+    signals = np.random.default_rng(0).normal(size=(2, 1_100_001)).astype(np.float32)
+    signals[0, 4096:12_000] = np.nan
+    trace = Trace(Source.of(ecgfuse.Recording(signals, 250, ("V1", "V2"))))
+    size = 2**level
+    for index in {0, (signals.shape[1] - 1) // (BUCKETS * size)}:
+        part = signals[0, index * BUCKETS * size :][: BUCKETS * size]
+        buckets = [part[k : k + size] for k in range(0, len(part), size)]
+        expected = [(np.fmin.reduce(each), np.fmax.reduce(each)) for each in buckets]
+        np.testing.assert_array_equal(trace.tile(["V2", "V1"], level, index)[1], expected)
+    assert trace.tile(["V1"], level, 10**6).size == 0
+
+
+def test_a_short_job_does_not_wait_for_a_long_one_to_end():
+    worker, started, answered = Worker(), threading.Event(), threading.Event()
+
+    def long_job():
+        started.set()
+        while not answered.wait(0.01):
+            worker.checkpoint()
+
+    worker.queue(long_job)
+    started.wait()
+    assert worker.call(lambda: 7).result(timeout=60) == 7
+    answered.set()
+    worker.close()
