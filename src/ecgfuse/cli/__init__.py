@@ -5,7 +5,18 @@ import sys
 
 import typer
 
-from ecgfuse.cli import audit, compare, datasets, evaluate, export, predict, render, studies, sweep
+from ecgfuse.cli import (
+    audit,
+    compare,
+    datasets,
+    evaluate,
+    export,
+    predict,
+    render,
+    serve,
+    studies,
+    sweep,
+)
 from ecgfuse.errors import exit_on_error
 
 app = typer.Typer(
@@ -23,6 +34,7 @@ for command in (
     studies.recipes,
     datasets.datasets,
     predict.predict,
+    serve.serve,
     predict.models,
     render.render,
     sweep.sweep,
