@@ -122,7 +122,7 @@ def test_a_learned_alpha_moves_towards_the_informative_view(tmp_path):
 @pytest.mark.parametrize("kind", ["blend", "concat", "vote"])
 def test_the_dense_head_gives_the_networks_own_probabilities(kind, pooling, tmp_path):
     views = [waves("image"), 255 - waves("image")]
-    top = {"pooling": pooling, "widths": [5]}
+    top = {"pooling": pooling, "widths": [5], "batch_norm": kind != "blend"}
     fusion = FusionOptions(kind=kind)
     network, *_ = train(BlendNet(channels=(4,)), views, tmp_path, fusion, epochs=1, top=top)
     expected = network.eval()([torch.from_numpy(view) for view in views]).softmax(2).mean(0)

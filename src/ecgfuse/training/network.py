@@ -1,8 +1,8 @@
 """The whole network that is trained: a branch per view, their fusion, and dense tops."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -71,14 +71,7 @@ class Network(nn.Module):
 
     def top_arrays(self) -> list[Arrays]:
         """Each top as the fitted arrays of a `dense` head."""
-        return [
-            pack_layers(
-                (layer.weight.numpy(force=True).T, layer.bias.numpy(force=True))
-                for layer in top.modules()
-                if isinstance(layer, nn.Linear)
-            )
-            for top in self.tops
-        ]
+        return [pack_layers(_layers_of(top)) for top in self.tops]
 
     def _inputs(self, features: Sequence[Tensor]) -> list[Tensor]:
         return fuse(self.fusion.kind, features, self.alpha, self.top.pooling)
@@ -93,7 +86,25 @@ def _by_window(features: Tensor, present: Tensor) -> Tensor:
 def _dense(inputs: int, top: Top, classes: int) -> nn.Module:
     sizes = [inputs, *top.widths]
     hidden = [nn.Sequential(nn.Linear(a, b), nn.ReLU()) for a, b in pairwise(sizes)]
-    return nn.Sequential(*hidden, nn.Dropout(top.dropout), nn.Linear(sizes[-1], classes))
+    # A larger eps than usual keeps a feature that is nearly always 0 from being blown up.
+    norm = [nn.BatchNorm1d(inputs, eps=1e-3, affine=False)] if top.batch_norm else []
+    return nn.Sequential(*norm, *hidden, nn.Dropout(top.dropout), nn.Linear(sizes[-1], classes))
+
+
+@torch.no_grad()
+def _layers_of(top: nn.Module) -> Iterator[tuple[Floats, Floats]]:
+    """Each layer's weights `(inputs, outputs)` and bias, with a batch norm merged into the next."""
+    norm: Any = None
+    for layer in top.modules():
+        if isinstance(layer, nn.BatchNorm1d):
+            norm = layer
+        elif isinstance(layer, nn.Linear):
+            weight: Tensor = layer.weight
+            bias: Tensor = layer.bias
+            if norm is not None:
+                weight = weight / (norm.running_var + norm.eps).sqrt()
+                bias, norm = bias - weight @ norm.running_mean, None
+            yield weight.numpy(force=True).T, bias.numpy(force=True)
 
 
 def weights_of(module: nn.Module) -> Mapping[str, Tensor]:

@@ -14,6 +14,9 @@ class Top(Options):
     pooling: MapPooling = Field(
         "flatten", description="What is done to features that are still maps."
     )
+    batch_norm: bool = Field(
+        False, description="Standardise the features first, so that one rate suits any encoder."
+    )
     widths: tuple[Annotated[int, Field(ge=2)], ...] = Field(
         (), description="The size of each hidden layer."
     )
