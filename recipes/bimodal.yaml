@@ -50,6 +50,7 @@ encoders:
     weights: pretrained
     stage: -1
     pooling: global
+    frozen_stages: 0
 
 training:
   epochs: 30

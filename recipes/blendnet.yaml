@@ -1,8 +1,8 @@
 # BlendNet (Premanand and Narayanan 2025): scalogram and binary maps, blended.
 # The paper's split, in which a person's two channels may fall on both sides:
 #   dvc exp run -S split.by=segment
-# Our choices, where the paper is silent: the layers' sizes, the dense layer, the dropout, the
-# learning rate, and a validation set.
+# Our choices, where the paper is silent: the layers' sizes, batch norm, averaging the maps over
+# time, the dense layer, the dropout, the learning rate and its schedule, and a validation set.
 version: 1
 seed: 0
 
@@ -49,13 +49,16 @@ encoders:
   default:
     kind: blendnet
     channels: [16, 32, 64, 64]
-    pooling: none
+    stride: 2
+    batch_norm: true
+    pooling: time
 
 training:
   epochs: 20
   batch_size: 64
   optimizer: adam
-  learning_rate: 0.001
+  learning_rate: 0.003
+  schedule: one-cycle
   class_weights: true
   top: {pooling: flatten, widths: [128], dropout: 0.5}
 

@@ -2,7 +2,8 @@
 # The paper's exercise tests are private. PTB-XL's normal, MI and LBBB records are a stand-in.
 # The paper's split: dvc exp run -S split.by=recording
 # Our choices: the wavelet levels, the epochs, the rate's decay and the size of the augmentation.
-# Only training rows are undersampled.
+# Only training rows are undersampled. We depart in standardising the features before the last
+# layer: those of the a1 weights are so small that the paper's rate otherwise stays near chance.
 version: 1
 seed: 0
 
@@ -42,6 +43,7 @@ encoders:
     weights: pretrained
     stage: -1
     pooling: global
+    frozen_stages: 0
 
 training:
   epochs: 30
@@ -53,6 +55,7 @@ training:
   resample: undersample
   rotation_deg: 5
   rescale: 0.1
+  top: {batch_norm: true}
 
 fusion:
   kind: concat
