@@ -17,6 +17,7 @@ from ecgfuse.inference.encoders import Timm
 from ecgfuse.networks.extractor import Extractor
 from ecgfuse.store import create_rows, create_store, open_array
 from ecgfuse.tasks import task_for
+from ecgfuse.training.batches import Batches, ViewRows
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.loop import Trainer
 from ecgfuse.training.network import Network
@@ -100,11 +101,10 @@ def training_step() -> Comparison:
     with TemporaryDirectory() as folder:
         with create_store(Path(folder, "view.zarr")) as draft:
             create_rows(draft, "values", images.shape, np.uint8)[:] = images
-        options = TrainingOptions(batch_size=batch, learning_rate=1e-4)
+        options = TrainingOptions(epochs=1, batch_size=batch, learning_rate=1e-4)
         task = task_for("abcd")
-        trainer = Trainer(
-            network, [open_array(Path(folder, "view.zarr"), "values")], task, options, 0
-        )
+        view = ViewRows(open_array(Path(folder, "view.zarr"), "values"))
+        trainer = Trainer(network, Batches([view]), task, options, 0)
         samples = Samples.of(np.arange(count), np.eye(4, dtype=np.float32)[labels])
         error = abs(trainer.run_epoch(samples, 0) - peer())
         assert error < 1e-2

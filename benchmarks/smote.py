@@ -26,7 +26,8 @@ def main() -> None:
                 images[rows] = some + random.integers(0, 128, some.shape, np.uint8)
         start = time.perf_counter()
         view = open_array(Path(folder, "view.zarr"), "values")
-        samples = choose_samples("smote-enn", [view], np.arange(len(labels)), labels, 0)
+        targets = np.eye(len(BEATS), dtype=np.float32)[labels]
+        samples = choose_samples("smote-enn", [view], np.arange(len(labels)), targets, 0)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     print(
         f"{len(labels):,} images to {len(samples):,} samples in "

@@ -1,8 +1,13 @@
-"""Every recipe passes `dvc repro`, shrunk, on stand-ins where the samples lack its data."""
+"""Every recipe passes `dvc repro`, shrunk, on stand-ins where the samples lack its data.
+
+The published methods must also learn, from real records.
+"""
 
 import pytest
 import stand_ins
-from studies import ROOT, init_study, metrics, recipe, shell
+from studies import ROOT, init_study, metrics, recipe, run_study, shell
+
+from ecgfuse.study.segment_index import SegmentIndex
 
 pytestmark = pytest.mark.slow
 
@@ -45,3 +50,56 @@ def test_recipe(name, data, samples, tmp_path):
     scores = metrics(study)
     assert scores["leaked_patients"] == 0 and scores["patients"] > 1
     assert (study / "metrics" / "report.html").stat().st_size > 10_000
+
+
+def bimodal(samples):
+    samples("chapman")
+    return {
+        "dataset": {"name": "chapman", "leads": ["II"], "limit": 200},
+        "views.trace.size": 64,
+        "views.scalogram.size": 64,
+        "encoders.default.model": "resnet18.a1_in1k",
+        "encoders.default.stage": 2,
+        "encoders.default.pooling": "time",
+        "training.epochs": 5,
+    }
+
+
+def blendnet(samples):
+    pictures = samples("matlab-scalograms") / "index.csv"
+    return {
+        "dataset": {"name": "custom", "path": str(pictures)},
+        "views": {
+            "scalogram": {"kind": "image", "size": 64},
+            "binary": {"kind": "binary", "size": 64},
+        },
+        "split.by": "segment",
+        "training.epochs": 8,
+    }
+
+
+def cwt_sift(samples):
+    samples("ptbdb")
+    return {
+        "dataset": {"name": "ptbdb", "leads": ["II"], "classes": ["healthy", "MI", "BBB"]},
+        "segment.limit": 8,
+        "split": {"by": "segment", "folds": 1},
+        "views.beat.size": 32,
+        "encoders.default.channels": [16, 16, 32, 64],
+        "training.epochs": 10,
+    }
+
+
+def transfer(samples):
+    samples("ptbxl")
+    return {"dataset.limit": 2000, "views.image.size": 64, "split.test": 0.4, "training.epochs": 8}
+
+
+@pytest.mark.parametrize("method", [bimodal, blendnet, cwt_sift, transfer])
+def test_a_published_method_clearly_beats_chance(method, samples, tmp_path):
+    """Small and short, but with the recipe's own optimizer, rate, loss, resampling and top."""
+    study = run_study(tmp_path, method(samples), method.__name__.replace("_", "-"))
+    chance = 1 / len(SegmentIndex.read(study.segments).task.classes)
+    scores = metrics(tmp_path)
+    assert scores["balanced_accuracy"] > chance + 0.15
+    assert scores["interval"]["balanced_accuracy"]["low"] > chance
