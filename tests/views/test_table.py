@@ -20,7 +20,9 @@ VARIANTS = [
     ("cwt-sift", {"keypoints": "circles", "square": True, "size": (8, 50)}),
 ]
 OF_ONE_LEAD = [
-    (kind, {}) for kind, view in VIEWS.items() if kind != "image" and not view().all_leads
+    (kind, {})
+    for kind, view in VIEWS.items()
+    if not (kind == "image" or view().all_leads or view.needs_context)
 ]
 every_view = pytest.mark.parametrize(("kind", "options"), OF_ONE_LEAD + VARIANTS)
 

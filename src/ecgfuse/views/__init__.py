@@ -11,6 +11,7 @@ from pydantic import SerializeAsAny
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import by_kind, not_one_of, parse, table_of
+from ecgfuse.views.beat_context import BeatDifference, RrContext
 from ecgfuse.views.beat_stack import BeatStack
 from ecgfuse.views.dwt_stats import DwtStats
 from ecgfuse.views.page import Page
@@ -41,6 +42,8 @@ VIEWS: dict[str, type[View]] = table_of(
     DwtStats,
     Rhythm,
     Regularity,
+    RrContext,
+    BeatDifference,
 )
 AnyView = Annotated[SerializeAsAny[View], by_kind(VIEWS)]
 
