@@ -18,6 +18,7 @@ import pywt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from benchmarks import shared_beats
 from benchmarks.timing import Comparison, race, show
 from ecgfuse import EcgfuseError, environment, render
 from ecgfuse.arrays import Floats, Images
@@ -39,7 +40,7 @@ def run() -> list[Comparison]:
         comparisons = [_beside_pywavelets(signals), _beside_ssqueezepy(signals)]
         if find_spec("fcwt"):
             comparisons += _beside_fcwt(signals)
-        return [*comparisons, _trace(signals), _cwt_sift(_ptb_beats())]
+        return [*comparisons, _trace(signals), _cwt_sift(_ptb_beats()), *shared_beats.run()]
     finally:
         cv2.setNumThreads(threads)
 

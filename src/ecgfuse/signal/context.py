@@ -77,7 +77,7 @@ def _usual(
         if len(intervals):
             mean_rr_s[k] = intervals.mean()
             # Ectopic beats come early, and in bigeminy they are half of all beats.
-            near = near[1:][intervals >= np.median(intervals)]
+            near = near[1:][np.argsort(intervals, kind="stable")[len(intervals) // 2 :]]
         if len(near):
             usual[k] = np.median(near, axis=0)
     return usual[tile_of], mean_rr_s[tile_of]
