@@ -13,7 +13,6 @@ DATASETS = [
     {"name": "chapman", "limit": 1000},
     {"name": "ptbxl", "limit": 1400},
     {"name": "ptbxl-500", "limit": 2},
-    {"name": "ptbdb", "limit": 4},
     {"name": "mitdb"},
 ]
 
