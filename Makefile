@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 2
 BIN := $(abspath $(VENV))/bin
 LOWEST := build/lowest
 PIP_FLAGS := --quiet --prefer-binary --editable ".[dev]"
@@ -12,16 +13,16 @@ repro: install  ## Build the study that params.yaml describes
 	@echo "Open metrics/report.html. For dvc and ecgfuse themselves: source $(VENV)/bin/activate"
 
 test: install  ## The quick tests
-	OMP_NUM_THREADS=1 $(BIN)/pytest -m "not slow" -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -m "not slow" -n $(WORKERS) --dist loadfile
 
 test-slow: install  ## The end-to-end tests
-	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow -n 2 --dist loadfile --durations 15
+	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow -n $(WORKERS) --dist loadfile --durations 15
 
 test-lowest:  ## The quick tests, on the lowest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python .ci/constraints.py lowest > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install $(PIP_FLAGS) --constraint $(LOWEST)/constraints.txt
-	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest -m "not slow" -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest -m "not slow" -n $(WORKERS) --dist loadfile
 
 lint: install
 	$(BIN)/ruff check . .ci
