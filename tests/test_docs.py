@@ -11,8 +11,8 @@ import pytest
 from dvc.utils.hydra import apply_overrides
 from studies import ROOT
 
-from ecgfuse.cli.sweep import _axis, _overrides
 from ecgfuse.params import load_params
+from ecgfuse.workflows.sweep import as_overrides, parse_axis
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -45,8 +45,10 @@ def test_every_experiment_has_valid_parameters(name, tmp_path):
         if words[:2] == ["ecgfuse", "use"]:
             recipe = words[2]
         elif words[:2] == ["ecgfuse", "sweep"]:
-            axes = dict(map(_axis, words[2:]))
-            points = [_overrides(dict(zip(axes, v, strict=True))) for v in product(*axes.values())]
+            axes = dict(map(parse_axis, words[2:]))
+            points = [
+                as_overrides(dict(zip(axes, v, strict=True))) for v in product(*axes.values())
+            ]
         elif words[:3] == ["dvc", "exp", "run"]:
             points = [[words[k + 1] for k, word in enumerate(words) if word == "-S"]]
         for overrides in points:

@@ -1,6 +1,9 @@
 """The analyses in the report, the prediction page and `render`, on simulated recordings."""
 
 import json
+import re
+from base64 import b64decode
+from io import BytesIO
 
 import numpy as np
 import pandas as pd
@@ -18,6 +21,7 @@ from ecgfuse.datasets import nstdb
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.pipeline import analyses, report
+from ecgfuse.views.view import View
 
 ANALYSED = TINY | {"analyses": {"noise": True, "explain": True, "embedding": True}}
 
@@ -60,6 +64,21 @@ def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)))
 
 
+def is_blank(image):
+    return np.asarray(image.convert("L")).std() < 5
+
+
+def view_panel(file):
+    """The inside of a figure's lower plot, without the trace, the axes and their labels."""
+    image = Image.open(file)
+    return image.crop(tuple(np.multiply([0.1, 0.36, 0.97, 0.88], image.size * 2)))
+
+
+def pictures_of(page, name):
+    found = re.findall(rf'base64,([^"]*)" alt="{name}"', page.read_text())
+    return [Image.open(BytesIO(b64decode(each))) for each in found]
+
+
 @pytest.mark.parametrize("snr_db", [-6, 0, 24])
 def test_noise_is_added_at_the_ratio_asked_for(snr_db):
     lead = simulate("SR", 0, 0).signals[1]
@@ -69,7 +88,10 @@ def test_noise_is_added_at_the_ratio_asked_for(snr_db):
 
 def test_with_nothing_added_the_score_is_the_studys_and_loud_noise_lowers_it(study):
     table = pd.read_csv(study.analyses / "noise.csv")
-    assert len(table) == len(CONDITIONS)
+    rewired = ["inverted", "right arm and left leg swapped"]
+    assert table["noise"][len(CONDITIONS) :].tolist() == rewired
+    # In lead II that swap is an inversion.
+    assert table.iloc[-1, 2:].tolist() == table.iloc[-2, 2:].tolist()
     assert table["accuracy"][0] == pytest.approx(metrics(study.folder)["accuracy"], abs=1e-4)
     assert table.query("noise == 'muscle noise'")["accuracy"].iloc[-1] < table["accuracy"][0]
 
@@ -102,6 +124,7 @@ def test_the_report_has_a_section_for_each(study):
 def test_the_prediction_page_covers_every_file_and_names_no_folder(predicted, files):
     page = predicted.read_text()
     assert all(text in page for text in ("&lt;b&gt;.csv", "Timeline", "unreadable", "not read"))
+    assert all(text in page for text in ("beats a minute", "Share of the readable time"))
     assert str(files) not in page and "<script" not in page
 
 
@@ -115,7 +138,21 @@ def test_render_writes_a_picture_for_each_view(study, files, tmp_path):
     run("render", files / "<b>.csv", "--out", tmp_path, "--model", study.model)
     names = ["<b>-binary.png", "<b>-scalogram.png", "long-scalogram.png", "long-trace.png"]
     assert sorted(file.name for file in tmp_path.iterdir()) == names
-    assert all(np.ptp(Image.open(tmp_path / name)) for name in names)
+    assert not any(is_blank(view_panel(tmp_path / name)) for name in names)
+
+
+def test_the_check_notices_a_blank_view(files, tmp_path, monkeypatch):
+    drawn = View.render_segments
+    monkeypatch.setattr(View, "render_segments", lambda *given: 0 * drawn(*given))
+    run("render", files / "long.csv", "--out", tmp_path)
+    assert [is_blank(view_panel(file)) for file in tmp_path.iterdir()] == [True, True]
+
+
+@pytest.mark.parametrize("name", ["scalogram", "binary", "Grad-CAM"])
+def test_no_view_on_either_page_is_blank(study, predicted, name):
+    for page in (study.metrics / "report.html", predicted):
+        pictures = pictures_of(page, name)
+        assert pictures and not any(map(is_blank, pictures))
 
 
 @pytest.mark.parametrize(

@@ -139,6 +139,8 @@ def test_the_training_database_is_not_called_unseen(evaluate):
         ("cvd10", "ptbdb", True),
         ("custom", "ptbxl", True),
         ("from-a-later-version", "ptbxl", True),
+        ("cinc2017+ptbxl", "ptbxl-500", True),
+        ("cinc2017+ptbxl", "sph", False),
         ("chapman", "ptbxl", False),
         ("simulated", "chapman", False),
     ],
@@ -154,6 +156,7 @@ def test_the_task_follows_the_models_classes(study):
 
     assert task("ptbxl", "AFIB", "SR") == "rhythm4"
     assert task("ptbxl", "mi", "Normal", "SR") == "normal-mi-lbbb"
+    assert task("mitdb", "AFIB", "other", "sinus") == "rhythm"
     assert task("incartdb", "CAD", "MI") == "diagnosis"
     with pytest.raises(EcgfuseError, match="labels single beats, and the model reads windows"):
         task("incartdb", "N", "V")
@@ -163,7 +166,7 @@ def test_the_task_follows_the_models_classes(study):
     ("arguments", "words"),
     [
         ("ptbx", "did you mean 'ptbxl'"),
-        ("ptbxl --task rhythm", "--task: unknown"),
+        ("ptbxl --task rhythms", "--task: unknown"),
         ("ptbxl --task normal-mi-lbbb", "no class in common"),
         ("ptbxl --rate 100", "describe your own files"),
         ("ptbxl --lead I", "once for each"),

@@ -4,9 +4,9 @@ import pytest
 from studies import ROOT, shell
 
 from ecgfuse.cli import studies
-from ecgfuse.cli.sweep import _axis
-from ecgfuse.cli.tools import run_tool
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.workflows.sweep import parse_axis
+from ecgfuse.workflows.tools import run_tool
 
 
 def test_init_makes_a_committed_study_even_without_a_git_identity(tmp_path):
@@ -68,6 +68,6 @@ def test_recipes_lists_each_with_its_summary(capsys):
 
 
 def test_a_sweeps_values_may_be_lists_and_mappings():
-    assert _axis("a.b=1,[II,V1],{c:[1,2]}") == ("a.b", ["1", "[II,V1]", "{c:[1,2]}"])
+    assert parse_axis("a.b=1,[II,V1],{c:[1,2]}") == ("a.b", ["1", "[II,V1]", "{c:[1,2]}"])
     with pytest.raises(EcgfuseError, match="is not a grid"):
-        _axis("fusion.alpha")
+        parse_axis("fusion.alpha")

@@ -12,7 +12,7 @@ from scored_study import scored_study
 from ecgfuse.evaluation.predictions import read_predictions
 from ecgfuse.pipeline import report
 from ecgfuse.report.images import embed_image
-from ecgfuse.store import open_array
+from ecgfuse.store import open_array, open_store
 from ecgfuse.tables import write_csv
 
 ODD_LABELS = ("<b>", "=1+1", "007", "it's", "a & b, with a very long name for a class")
@@ -113,3 +113,14 @@ def test_the_browser_check_notices_a_bad_page(tmp_path):
     seen = visit(tmp_path / "bad.html", PHONE)
     assert seen.errors and seen.overflow_px > 0 and seen.broken_images == 1
     assert seen.requests == [(tmp_path / "absent.png").as_uri()]
+
+
+def test_a_pool_is_scored_by_database_and_names_the_one_without_patients(tmp_path):
+    rows = np.arange(120)
+    labels = np.where(rows >= 96, "?b;?c", np.array(list("abc"))[rows // 4 % 3])
+    data = {"database": np.where(rows // 4 % 2, "x", "y"), "label": labels}
+    study, _ = scored_study(tmp_path, data=data, by="database")
+    open_store(study.segments, "r+").attrs["unnamed_patients"] = ["y"]
+    text = text_of(page_of(study))
+    assert "No patient is named for y" in text and "left out in turn" in text
+    assert all(words in text for words in ("x, by class", "y, by class", "b or c"))

@@ -1,74 +1,82 @@
 """Explain a sample of each class's test segments."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecgfuse.analysis.excerpts import Excerpt
-from ecgfuse.analysis.explanation_files import ClassExplanation
+from ecgfuse.analysis.explanation_files import ClassExplanation, write_explanations
 from ecgfuse.analysis.gradcam import Explainer
+from ecgfuse.analysis.held_out import HeldOut
 from ecgfuse.analysis.maps import Maps, likeness, strongest
-from ecgfuse.arrays import Floats
-from ecgfuse.inference.predictor import Predictor
+from ecgfuse.analysis.sampling import draw_windows
+from ecgfuse.progress import progress
 
-Row = Mapping[Any, Any]
+_SEGMENTS, _MOST_CLASSES = 24, 12
 
 
-class ClassExplainer:
-    """`read_raw` gives the surroundings of a row of the segment table."""
+def explain_classes(data: HeldOut, folder: Path) -> dict[str, Any]:
+    """Write the explanations of the commonest classes, and return what the report says of them."""
+    predictor, card = data.predictor, data.predictor.card
+    images = {name: view for name, view in card.views.items() if view.output == "image"}
+    maps_a_window = 1 if all(view.all_leads for view in images.values()) else len(card.leads)
+    present = card.task_kind.targets(data.table["label"]) == 1
+    commonest = np.argsort(-present.sum(axis=0), kind="stable")[:_MOST_CLASSES]
+    targets = sorted(k for k in commonest if images and present[:, k].any())
+    explainers = Explainer(predictor), Explainer(predictor, random_seed=data.seed)
+    explanations = []
+    for k in progress(targets, "Explaining", len(targets)):
+        windows = max(_SEGMENTS // maps_a_window, 1)
+        drawn = draw_windows(data.table[present[:, k]], windows, data.seed)
+        explanations.append(_explain(data, drawn, int(k), *explainers))
+    write_explanations(folder, explanations)
+    unmapped = [name for name in card.views if name not in images]
+    return {"unmapped": unmapped, "smoothed": predictor.smoothed_heads()}
 
-    def __init__(self, predictor: Predictor, read_raw: Callable[[Row], Excerpt], seed: int) -> None:
-        self._predictor, self._read_raw = predictor, read_raw
-        self._real, self._random = Explainer(predictor), Explainer(predictor, random_seed=seed)
 
-    def explain(self, tested: pd.DataFrame, signals: Floats) -> ClassExplanation:
-        """`tested` holds windows of one class, as in `sampling`, and `signals` their segments."""
-        predictor, card = self._predictor, self._predictor.card
-        label = tested["label"].iloc[0]
-        target = card.classes.index(label)
-        real: list[dict[str, Maps]] = []
-        random: list[dict[str, Maps]] = []
-        candidates = []
-        windows = tested.reset_index(drop=True).groupby("window")
-        for _, rows in windows:
-            own, lead, folds = (
-                signals[rows.index],
-                rows["position"].to_numpy(),
-                [rows["fold"].min()],
-            )
-            pooled = predictor.probabilities(own, predictor.group(lead, 0 * lead), folds).mean(
-                axis=1, keepdims=True
-            )
-            explained = self._real.explain(own, lead, target, folds)
-            best = strongest(explained)
-            probability = float(predictor.answer(pooled, folds).probabilities[0, target])
-            candidates.append((probability, len(real) + best, rows.to_dict("records")[best]))
-            real += explained
-            random += self._random.explain(own, lead, target, folds)
-        probability, shown, row = max(candidates, key=lambda candidate: candidate[0])
-        length_s = signals.shape[1] / card.denoise.rate_hz
-        return ClassExplanation(
-            label=label,
-            segments=len(real),
-            likeness={
-                view: [
-                    round(likeness(a[view].evidence, b[view].evidence), 4)
-                    for a, b in zip(real, random, strict=True)
-                ]
-                for view in real[0]
-            },
-            recording=row["recording"],
-            lead=row["lead"],
-            start_s=row["start_s"],
-            length_s=length_s,
-            probability=round(probability, 6),
-            trace=self._read_raw(row).denoised(card.denoise).shown(row["start_s"], length_s),
-            example=real[shown],
-            randomised=random[shown],
-            mean={view: _mean([each[view] for each in real]) for view in real[0]},
-        )
+def _explain(
+    data: HeldOut, drawn: pd.DataFrame, target: int, trained: Explainer, untrained: Explainer
+) -> ClassExplanation:
+    predictor, card = data.predictor, data.predictor.card
+    real: list[dict[str, Maps]] = []
+    random: list[dict[str, Maps]] = []
+    candidates = []
+    for _, rows in drawn.groupby("window"):
+        views, groups, folds = data.views(rows), data.groups(rows), [rows["fold"].min()]
+        pooled = predictor.classify_views(views, groups, folds).mean(axis=1, keepdims=True)
+        probability = float(predictor.answer(pooled, folds).probabilities[0, target])
+        explained = trained.explain(views, groups.lead, target, folds, data.signals(rows))
+        best = strongest(explained)
+        candidates.append((probability, len(real) + best, rows.iloc[[best]]))
+        real += explained
+        random += untrained.explain(views, groups.lead, target, folds)
+    probability, shown, chosen = max(candidates, key=lambda candidate: candidate[0])
+    (row,), trace = chosen.to_dict("records"), None
+    if not card.pictures:
+        (raw,) = data.raw(chosen).values()
+        trace = raw.denoised(card.denoise).shown(row["start_s"], card.segment_s)
+    return ClassExplanation(
+        label=card.classes[target],
+        segments=len(real),
+        likeness={
+            view: [
+                round(likeness(a[view].evidence, b[view].evidence), 4)
+                for a, b in zip(real, random, strict=True)
+            ]
+            for view in real[0]
+        },
+        recording=row["recording"],
+        lead=row["lead"],
+        start_s=row["start_s"],
+        length_s=card.segment_s if trace else 0,
+        probability=round(probability, 6),
+        trace=trace,
+        example=real[shown],
+        randomised=random[shown],
+        mean={view: _mean([each[view] for each in real]) for view in real[0]},
+    )
 
 
 def _mean(maps: Sequence[Maps]) -> Maps:

@@ -1,35 +1,57 @@
 """t-SNE of fused features, and how tightly each class lies."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.manifold import TSNE
 
+from ecgfuse.analysis.held_out import HeldOut
+from ecgfuse.analysis.sampling import draw_windows
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.evaluation.wording import label_text
 from ecgfuse.inference.fusion import ALPHAS
-from ecgfuse.inference.predictor import Predictor
+from ecgfuse.tables import write_csv
 
-_FEWEST_POINTS = 4
+_FEWEST_POINTS, _MOST_POINTS = 4, 500
+_MOST_LABELS = 13
 _BATCH_ROWS = 64
 
 
-def embed_segments(
-    predictor: Predictor, tested: pd.DataFrame, signals: Floats, seed: int
+def embed_features(data: HeldOut, folder: Path) -> dict[str, Any]:
+    """Write `embedding.csv`, and return what the report says of it."""
+    card = data.predictor.card
+    # Each fold, and each lead's own model, has its own space of features.
+    tested, lead = data.table[data.table["fold"] == 0], None
+    if card.lead_mode == "separate":
+        tested = tested[tested["position"] == tested["position"].min()]
+        lead = tested["lead"].iloc[0]
+    leads = len(card.leads) if card.lead_mode == "shared" else 1
+    drawn = draw_windows(tested, max(_MOST_POINTS // leads, 1), data.seed)
+    points, maps = _embed_segments(data, drawn.sort_values("window", kind="stable"))
+    write_csv(folder / "embedding.csv", points)
+    return {
+        "maps": maps,
+        "lead": lead,
+        "folds": len(data.predictor.folds),
+        "views": list(card.views),
+        "frozen": card.frozen,
+    }
+
+
+def _embed_segments(
+    data: HeldOut, tested: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """The points (`alpha`, `segment`, `label`, `x`, `y`), and each map's sums of squares.
 
-    `tested` is as in `sampling`, and one classifier scores all of it. A blend gets a map for each
-    alpha that a search tries, and for its own.
+    A blend gets a map for each alpha that a search tries, and for its own.
     """
-    card, fold = predictor.card, int(tested["fold"].iloc[0])
-    tested = tested.assign(signal=np.arange(len(tested))).sort_values("window", kind="stable")
-    signals = signals[tested["signal"]]
-    groups = predictor.group(tested["position"].to_numpy(), tested["window"].to_numpy())
+    predictor, card, groups = data.predictor, data.predictor.card, data.groups(tested)
     batches = [
-        predictor.encode(predictor.render(signals[rows], groups[rows]), groups[rows], fold)
+        predictor.encode(data.views(tested.iloc[rows]), groups[rows], 0)
         for rows in groups.batches(_BATCH_ROWS)
     ]
     views = {name: np.concatenate([each.views[name] for each in batches]) for name in card.views}
@@ -37,23 +59,23 @@ def embed_segments(
     points = tested.iloc[part.per_row(np.arange(len(tested)))][["segment", "label"]]
     if len(points) < _FEWEST_POINTS:
         raise EcgfuseError(
-            f"analyses.embedding needs {_FEWEST_POINTS} test segments, and fold {fold} has "
+            f"analyses.embedding needs {_FEWEST_POINTS} test segments, and fold 0 has "
             f"{len(points)}. Add recordings, or set it to false."
         )
-    classifier, labels = (
-        predictor.folds[fold].classifiers[part.key],
-        pd.factorize(points["label"])[0],
-    )
+    names = points["label"].map(lambda label: label_text(label, card.task_kind))
+    common = names.isin(names.value_counts(sort=False).nlargest(_MOST_LABELS).index)
+    points = points.assign(label=names.where(common, "all rarer labels"))
+    classifier, labels = predictor.folds[0].classifiers[part.key], pd.factorize(points["label"])[0]
     own, blend = classifier.settings.alpha, classifier.settings.fusion == "blend"
     tables, maps = [], []
     for alpha in sorted({*ALPHAS, own}) if blend else [own]:
         values = np.hstack(classifier.head_inputs(list(part.features.values()), alpha))
-        places = embed(values, seed).astype(np.float64).round(3)
+        places = embed(values, data.seed).astype(np.float64).round(3)
         stated = alpha if blend else None
         tables.append(points.assign(alpha=stated, x=places[:, 0], y=places[:, 1]))
         sums = [*within_clusters(places, labels), *within_clusters(values, labels)]
-        names = "map_wcss", "map_share", "features_wcss", "features_share"
-        rounded = {name: round(value, 4) for name, value in zip(names, sums, strict=True)}
+        keys = "map_wcss", "map_share", "features_wcss", "features_share"
+        rounded = {name: round(value, 4) for name, value in zip(keys, sums, strict=True)}
         maps.append({"alpha": stated, "own": alpha == own, **rounded})
     return pd.concat(tables), maps
 

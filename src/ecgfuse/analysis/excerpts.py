@@ -9,6 +9,7 @@ import numpy as np
 
 from ecgfuse.arrays import Floats
 from ecgfuse.inference.chunks import MARGIN_S
+from ecgfuse.signal.context import TILE_S
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import Segmenter
 
@@ -54,18 +55,27 @@ class Excerpt:
         return round((time_s - self.start_s) * self.rate_hz)
 
 
-def surroundings(start_s: float, length_s: float, rate_hz: float) -> tuple[int, int]:
+def surroundings(
+    start_s: float, length_s: float, rate_hz: float, segmenter: Segmenter | None
+) -> tuple[int, int]:
     """The first sample and the number of samples to read for a segment, at most.
 
-    They start on a whole second, where the samples of any two whole rates coincide.
+    They start on a whole second, where the samples of any two whole rates coincide. They include
+    any context that `segmenter` gives a beat.
     """
-    first = round(max(math.floor(start_s) - MARGIN_S, 0) * rate_hz)
-    return first, math.ceil((start_s + length_s + MARGIN_S) * rate_hz) - first
+    reach_s = getattr(segmenter, "context_s", None)
+    margin_s, step_s = (MARGIN_S + reach_s + TILE_S, TILE_S) if reach_s else (MARGIN_S, 1)
+    first = round(max((start_s - margin_s) // step_s, 0) * step_s * rate_hz)
+    return first, math.ceil((start_s + length_s + margin_s) * rate_hz) - first
 
 
 def read_surroundings(
-    source: "Source", leads: Sequence[str], start_s: float, length_s: float
+    source: "Source",
+    leads: Sequence[str],
+    start_s: float,
+    length_s: float,
+    segmenter: Segmenter | None = None,
 ) -> list[Excerpt]:
-    first, samples = surroundings(start_s, length_s, source.rate_hz)
+    first, samples = surroundings(start_s, length_s, source.rate_hz, segmenter)
     signals = source.read(leads, first, first + samples)
     return [Excerpt(lead, source.rate_hz, first / source.rate_hz) for lead in signals]

@@ -17,7 +17,8 @@ _MAPS = ("example", "randomised", "mean")
 @dataclass(frozen=True, eq=False)
 class ClassExplanation:
     """Of a sample of one class's `segments`: their `mean` maps, the `likeness` of each one's
-    evidence to that from random encoders, and the surest `example`. All are by image view."""
+    evidence to that from random encoders, and the most confident `example`. All are by image
+    view. A picture has no `trace`."""
 
     label: str
     segments: int
@@ -27,7 +28,7 @@ class ClassExplanation:
     start_s: float
     length_s: float
     probability: float
-    trace: Excerpt
+    trace: Excerpt | None
     example: Mapping[str, Maps]
     randomised: Mapping[str, Maps]
     mean: Mapping[str, Maps]
@@ -36,8 +37,9 @@ class ClassExplanation:
 def write_explanations(folder: Path, explanations: Sequence[ClassExplanation]) -> None:
     listed, arrays = [], {}
     for k, explanation in enumerate(explanations):
-        facts, trace = dict(vars(explanation)), dict(vars(explanation.trace))
-        arrays[f"trace{k}"] = {"millivolts": trace.pop("millivolts")}
+        facts, trace = dict(vars(explanation)), explanation.trace and dict(vars(explanation.trace))
+        if trace:
+            arrays[f"trace{k}"] = {"millivolts": trace.pop("millivolts")}
         for field in _MAPS:
             for v, maps in enumerate(facts.pop(field).values()):
                 arrays[f"{field}{k}-{v}"] = {n: a for n, a in vars(maps).items() if a is not None}
@@ -50,7 +52,7 @@ def read_explanations(folder: Path) -> list[ClassExplanation]:
     arrays: Any = load_arrays(folder / "explain.safetensors")
     explanations = []
     for k, facts in enumerate(json.loads((folder / "explain.json").read_bytes())):
-        facts["trace"] = Excerpt(**arrays[f"trace{k}"], **facts["trace"])
+        facts["trace"] = facts["trace"] and Excerpt(**arrays[f"trace{k}"], **facts["trace"])
         for field in _MAPS:
             views = enumerate(facts["likeness"])
             facts[field] = {view: Maps(**arrays[f"{field}{k}-{v}"]) for v, view in views}

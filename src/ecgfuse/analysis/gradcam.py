@@ -4,7 +4,7 @@ Grad-CAM (Selvaraju et al. 2017) averages the gradient over a feature map before
 map. That is exact after global pooling, and wrong for a head that tells rows or columns apart.
 Here each cell keeps its own gradient, which gives the same map in the first case and the right
 one in the second. Where a head reads standardised features, activations count from the training
-mean, so that what all recordings share is evidence for nothing.
+mean, so that what all recordings share does not count as evidence.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ from ecgfuse.analysis.gradient import log_odds_gradient
 from ecgfuse.analysis.maps import Maps, along_segment
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.inference.leads import ALL_LEADS, Features, model_keys
-from ecgfuse.inference.predictor import Predictor
+from ecgfuse.inference.predictor import Predictor, Views
 from ecgfuse.networks.branch import Branch, ImageBranch
 from ecgfuse.networks.resattnet import SpatialAttention
 from ecgfuse.views.view import ImageView
@@ -46,29 +46,38 @@ class Explainer:
         self._branches: dict[tuple[str, int, str], tuple[Branch, list[Cells]]] = {}
 
     def explain(
-        self, signals: Floats, lead: Indices, target: int, folds: Sequence[int]
+        self,
+        views: Views,
+        lead: Indices,
+        target: int,
+        folds: Sequence[int],
+        signals: Floats | None = None,
     ) -> list[dict[str, Maps]]:
-        """The evidence for class `target` in one window, whose leads are the rows of `signals`.
+        """The evidence for class `target` in the `views` of one window, which has the leads `lead`.
 
-        Gives each row's maps by image view, as the mean over `folds`.
+        Gives each lead's maps by image view, as the mean over `folds`. The leads share the maps of
+        a view of all leads. With the window's `signals`, the maps are also laid out in time.
         """
-        card = self._predictor.card
-        views = self._predictor.render(signals, self._predictor.group(lead, 0 * lead))
-        by_fold = []
-        for k, fold in enumerate(folds):
-            if k == 0 or not card.frozen:
-                encoded = {
-                    name: [self._encode(name, fold, *each) for each in zip(lead, rows, strict=True)]
-                    for name, rows in views.items()
-                }
+        card, groups, by_fold = self._predictor.card, self._predictor.group(lead, 0 * lead), []
+        encoded: dict[str, list[Encoded]] = {}
+        for fold in folds:
+            for name, rows in views.items():
+                if name not in encoded or not card.is_frozen(name):
+                    pairs = zip(lead, rows, strict=False)
+                    encoded[name] = [self._encode(name, fold, *each) for each in pairs]
             by_fold.append(self._weigh(encoded, lead, target, fold))
-        explained: list[dict[str, Maps]] = [{} for _ in signals]
+        explained: list[dict[str, Maps]] = [{} for _ in lead]
         for row, name in by_fold[0]:
-            view = card.views[name]
+            view, in_time = card.views[name], None
             assert isinstance(view, ImageView)
             evidence, activation, *attention = np.mean([f[row, name] for f in by_fold], axis=0)
-            in_time = along_segment(view, evidence, signals[row], card.denoise.rate_hz)
-            explained[row][name] = Maps(views[name][row], evidence, activation, in_time, *attention)
+            if signals is not None:
+                read = groups.by_window(signals)[0] if view.all_leads else signals[row]
+                signal = read[..., : card.segment.samples(card.denoise.rate_hz)]
+                in_time = along_segment(view, evidence, signal, card.denoise.rate_hz)
+            maps = Maps(views[name][row], evidence, activation, in_time, *attention)
+            for each in explained if view.all_leads else [explained[row]]:
+                each[name] = maps
         return explained
 
     def _weigh(
@@ -78,7 +87,8 @@ class Explainer:
         card = self._predictor.card
         joint, leads = card.lead_mode == "joint", len(card.leads)
         features = {n: np.concatenate([e.features for e in rows]) for n, rows in encoded.items()}
-        window = Features(features, self._predictor.group(lead, 0 * lead))
+        all_leads = [name for name in encoded if card.views[name].all_leads]
+        window = Features(features, self._predictor.group(lead, 0 * lead), all_leads)
         weighed = {}
         for rows in np.arange(len(lead)).reshape((1, -1) if joint else (-1, 1)):
             (part,) = window[rows].by_model()
@@ -86,10 +96,12 @@ class Explainer:
             gradients = log_odds_gradient(classifier, list(part.features.values()), target)
             for k, (name, gradient) in enumerate(zip(part.features, gradients, strict=True)):
                 mean = classifier.arrays.get(f"view{k}", {}).get("mean", np.zeros_like(gradient))
-                for row in rows:
+                for row in rows[:1] if name in all_leads else rows:
                     # A joint head reads the leads' features side by side.
                     own = [
-                        each.reshape(leads, -1)[lead[row]] if joint else each
+                        each.reshape(leads, -1)[lead[row]]
+                        if joint and name not in all_leads
+                        else each
                         for each in (gradient, mean)
                     ]
                     if encoded[name][row].maps:
@@ -98,9 +110,9 @@ class Explainer:
 
     def _encode(self, view: str, fold: int, lead: int, row: NDArray[Any]) -> Encoded:
         card = self._predictor.card
-        separate = card.lead_mode == "separate" and not card.frozen
+        separate = card.lead_mode == "separate" and not card.is_frozen(view)
         key = model_keys(card.lead_mode, len(card.leads))[lead] if separate else ALL_LEADS
-        place = view, 0 if card.frozen else fold, key
+        place = view, 0 if card.is_frozen(view) else fold, key
         if place not in self._branches:
             branch = self._predictor.branch(*place)
             cells = locate_cells(branch, row.shape) if isinstance(branch, ImageBranch) else []

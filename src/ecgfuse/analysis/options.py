@@ -8,12 +8,12 @@ from ecgfuse.options import Options
 class AnalysisOptions(Options):
     """Slow analyses for the report. Each is off until it is switched on."""
 
-    noise: bool = Field(False, description="Accuracy against signal-to-noise ratio.")
+    noise: bool = Field(False, description="Scores with added noise and misplaced electrodes.")
     noise_limit: int = Field(
         150,
         ge=1,
         description="The most test recordings, and the most windows or beats of them in all, "
-        "that `noise` scores. Each is scored 25 times.",
+        "that `noise` scores. Each is scored up to 28 times.",
     )
     explain: bool = Field(False, description="Grad-CAM, attention and mean activation maps.")
     embedding: bool = Field(False, description="t-SNE of the fused features, per alpha.")

@@ -1,9 +1,4 @@
-"""Seeded samples of the test segments, which keep the analyses' time in bounds.
-
-`tested` is the segment table's test rows, with four more columns: the `segment`'s row, the `fold`
-that tests it, its lead's `position` among the model's leads, and a `window` number that the leads
-of one time share.
-"""
+"""Seeded samples of the test segments, which limit the analyses' time. See `HeldOut.table`."""
 
 import numpy as np
 import pandas as pd

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from ecgfuse.cli.columns import print_columns
-from ecgfuse.cli.tools import run_tool
 from ecgfuse.errors import EcgfuseError, say, warn
+from ecgfuse.workflows.tools import run_tool
 
 
 def audit(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:

@@ -117,17 +117,18 @@ def _git(*arguments: str) -> bytes:
 
 
 def _table(result: dict[str, Any]) -> str:
+    width = max(map(len, result["scores"]), default=1)
     lines = [
         f"A: {result['a']}",
         f"B: {result['b']}",
         f"{result['units']:,} predictions on {result['patients']:,} patients",
         "",
-        f"{'':17}  {'A':>6}  {'B':>6}  {'B - A':>7}  95% interval",
+        f"{'':{width}}  {'A':>6}  {'B':>6}  {'B - A':>7}  95% interval",
     ]
     for key, row in result["scores"].items():
         better = "B" if row["low"] > 0 else "A" if row["high"] < 0 else None
         lines.append(
-            f"{key:17}  {row['a']:.4f}  {row['b']:.4f}  {row['difference']:+.4f}  "
+            f"{key:{width}}  {row['a']:.4f}  {row['b']:.4f}  {row['difference']:+.4f}  "
             f"{row['low']:+.4f} to {row['high']:+.4f}  "
             + (f"{better} is better" if better else "no clear difference")
         )

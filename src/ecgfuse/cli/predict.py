@@ -88,7 +88,7 @@ def predict(
         from ecgfuse.report.prediction_page import prediction_page
 
         page = prediction_page(
-            predictor, outcomes, lambda path: open_recording(path, rate, recording), lead, fold
+            predictor, outcomes, lambda path: open_recording(path, rate, recording), fold
         )
         write_text(report, page)
         say(f"wrote {report}")

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from ecgfuse.atomic import write_bytes
-from ecgfuse.cli.tools import run_tool
 from ecgfuse.errors import EcgfuseError, say, warn
+from ecgfuse.workflows.tools import run_tool
 
 _IGNORED = (
     "/data/",

@@ -1,6 +1,7 @@
 """A table of predictions as arrays, and what each kind of task measures on it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -35,10 +36,12 @@ class Outcomes(ABC):
 
     compared: ClassVar[tuple[str, ...]]
     """The scores that are given for baselines, folds and subgroups."""
+    ranked_by: ClassVar[str]
+    """The validation score by which a sweep ranks models."""
 
     @staticmethod
     def of(predictions: pd.DataFrame, task: Task) -> "Outcomes":
-        return _KINDS[task.multilabel](
+        return outcomes_for(task)(
             task,
             predictions["label"],
             task.targets(predictions["label"]),
@@ -141,7 +144,7 @@ class Outcomes(ABC):
         """The probability that the model gave to each thing that the labels say."""
 
     @abstractmethod
-    def _overall(self, by_class: Scores, cells: list[Floats], right: Floats) -> Scores: ...
+    def _overall(self, by_class: Scores, cells: Sequence[Floats], right: Floats) -> Scores: ...
 
     def _counted(self, by_class: Scores) -> dict[str, int]:
         return {}
@@ -151,6 +154,7 @@ class ClassOutcomes(Outcomes):
     """One class of several. An answer is right if it is among those that the label allows."""
 
     compared = ("accuracy", "balanced_accuracy", "macro_f1")
+    ranked_by = "macro_f1"
 
     @property
     def correct(self) -> Floats:
@@ -181,7 +185,7 @@ class ClassOutcomes(Outcomes):
     def _likelihood(self) -> Floats:
         return np.asarray(self.probabilities.sum(axis=1, where=self.targets != 0))
 
-    def _overall(self, by_class: Scores, cells: list[Floats], right: Floats) -> Scores:
+    def _overall(self, by_class: Scores, cells: Sequence[Floats], right: Floats) -> Scores:
         one_vs_rest = ratio(cells[0] + cells[3], sum(cells))
         occurring = np.isfinite(by_class["f1"])
         return {
@@ -198,6 +202,7 @@ class FindingOutcomes(Outcomes):
 
     # Baselines have no fitted thresholds, so they are compared by scores that need none.
     compared = ("macro_auc", "macro_average_precision")
+    ranked_by = "macro_auc"
 
     @property
     def correct(self) -> Floats:
@@ -229,7 +234,7 @@ class FindingOutcomes(Outcomes):
         probability, present = self.forecasts
         return np.where(present, probability, 1 - probability)
 
-    def _overall(self, by_class: Scores, cells: list[Floats], right: Floats) -> Scores:
+    def _overall(self, by_class: Scores, cells: Sequence[Floats], right: Floats) -> Scores:
         scored = np.isfinite(by_class["auc"])
         return {f"macro_{k}": macro(np.where(scored, v, np.nan)) for k, v in by_class.items()}
 
@@ -237,4 +242,5 @@ class FindingOutcomes(Outcomes):
         return {"classes_scored": int(np.isfinite(by_class["auc"]).sum())}
 
 
-_KINDS: dict[bool, type[Outcomes]] = {False: ClassOutcomes, True: FindingOutcomes}
+def outcomes_for(task: Task) -> type[Outcomes]:
+    return FindingOutcomes if task.multilabel else ClassOutcomes

@@ -18,6 +18,7 @@ from ecgfuse.report.study_page import Results, page_context
 from ecgfuse.store import open_array, read_attributes, read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.study.segments import segment_samples
 from ecgfuse.study.traces import read_block, read_pictures
 from ecgfuse.tables import read_csv
 
@@ -32,6 +33,7 @@ def _read_results(study: Study) -> Results:
     index = SegmentIndex.read(study.segments)
     mistakes = worst_mistakes(read_predictions(study.metrics / "predictions.csv"), index.task)
     learning = study.encoders / "_curves.csv"
+    wide = [name for name, view in study.params.views.items() if view.all_leads]
     return Results(
         parameters=study.params.model_dump(mode="json"),
         attributes=read_attributes(study.segments),
@@ -45,10 +47,10 @@ def _read_results(study: Study) -> Results:
             for name in ("roc", "precision_recall", "reliability", "risk_coverage")
         },
         learning=read_csv(learning, ["model"]) if learning.exists() else None,
-        analyses=analyses_context(study.analyses),
+        analyses=analyses_context(study.analyses, wide),
         samples=list(_read_examples(study, index, class_examples(index.table, index.task))),
         mistakes=list(_read_examples(study, index, mistakes)),
-        wide=[name for name, view in study.params.views.items() if view.all_leads],
+        wide=wide,
     )
 
 
@@ -68,6 +70,6 @@ def _read_examples(study: Study, index: SegmentIndex, rows: pd.DataFrame) -> Ite
         # Segments may be z-scored, so the trace comes from the denoised recording.
         trace = traces[(traces["recording"] == row["recording"]) & (traces["lead"] == row["lead"])]
         rate_hz = float(trace["rate_hz"].iloc[0])
-        length_s = open_array(study.segments, "signals").shape[1] / rate_hz
+        length_s = segment_samples(study.segments) / rate_hz
         whole = Excerpt(read_block(study.denoised, trace)[0], rate_hz, 0)
         yield Example(row, images, whole.shown(row["start_s"], length_s), length_s)

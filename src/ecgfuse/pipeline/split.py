@@ -5,13 +5,13 @@ import pandas as pd
 
 from ecgfuse.errors import say, warn
 from ecgfuse.evaluation.assign_roles import make_split
-from ecgfuse.evaluation.splits import ROLES, describe_leak, leaked_patients
+from ecgfuse.evaluation.splits import ROLES, Split, describe_leak, leaked_patients
 from ecgfuse.store import read_attributes, read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
 
 
-def run(study: Study) -> None:
+def write_split(study: Study) -> Split:
     options = study.params.split
     segments = read_table(study.segments, "segments")
     attributes = read_attributes(study.segments)
@@ -25,7 +25,11 @@ def run(study: Study) -> None:
         **{f"fold{fold}": roles for fold, roles in enumerate(split.roles)},
     }
     write_csv(study.split, pd.DataFrame(table))
+    return split
 
+
+def run(study: Study) -> None:
+    options, split = study.params.split, write_split(study)
     how = "official" if options.by == "official" else f"by {options.by}"
     folds = f"{len(split.roles)} folds, the first with " if len(split.roles) > 1 else ""
     sizes = ", ".join(f"{len(split.rows(0, role)):,} {role}" for role in ROLES)

@@ -1,7 +1,7 @@
 """What `analyses.html` shows of the folder that the analyses stage wrote."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from ecgfuse.analysis.explanation_files import ClassExplanation, read_explanatio
 from ecgfuse.report.analyses_maps import SIDE, explained_views, tinted, to_peak, to_range
 from ecgfuse.report.charts import Axis, Line, line_chart
 from ecgfuse.report.images import embed_image
+from ecgfuse.report.wording import heading
 from ecgfuse.tables import read_csv
 
 Json = Mapping[str, Any]
@@ -19,14 +20,14 @@ Json = Mapping[str, Any]
 _SCATTER_SIDE = 300
 
 
-def analyses_context(folder: Path) -> dict[str, Any]:
-    """A key for each analysis that ran."""
+def analyses_context(folder: Path, wide: Collection[str]) -> dict[str, Any]:
+    """A key for each analysis that ran. The views in `wide` read all leads."""
     index = folder / "analyses.json"
     found = json.loads(index.read_bytes()) if index.exists() else {}
-    if "noise" in found:
+    if found.get("noise"):
         found["noise"] |= _noise(read_csv(folder / "noise.csv", ["noise"]))
     if "explain" in found:
-        found["explain"] |= _explain(read_explanations(folder))
+        found["explain"] |= _explain(read_explanations(folder), wide)
     if "embedding" in found:
         points = read_csv(folder / "embedding.csv", ["label"])
         found["embedding"] |= _embedding(points, found["embedding"]["maps"])
@@ -34,7 +35,10 @@ def analyses_context(folder: Path) -> dict[str, Any]:
 
 
 def _noise(scores: pd.DataFrame) -> dict[str, Any]:
-    clean, noisy = scores.iloc[0], scores.iloc[1:]
+    clean, noisy = scores.iloc[0], scores.iloc[1:].dropna(subset="snr_db")
+    key = scores.columns[-2]
+    if np.isnan(clean[key]):
+        return {"undefined": key}
     kinds = list(noisy.groupby("noise", sort=False))
     ends = [noisy["snr_db"].min(), noisy["snr_db"].max()]
 
@@ -42,25 +46,29 @@ def _noise(scores: pd.DataFrame) -> dict[str, Any]:
         lines = [Line(str(name), rows["snr_db"], rows[column], radius=3) for name, rows in kinds]
         lines.append(Line("nothing added", ends, [clean[column]] * 2, guide=True))
         ratio = Axis("Signal-to-noise ratio, dB")
-        return line_chart(title, ratio, Axis(label, 0, 1, percent=True), lines)
+        return line_chart(title, ratio, Axis(label, 0, 1, percent=column != "macro_auc"), lines)
 
     return {
         "units": int(clean["units"]),
-        "clean": clean["accuracy"],
+        "key": key,
+        "clean": clean,
+        "rewired": scores[scores["snr_db"].isna()].to_dict("records"),
         "levels": [f"{level:g}".replace("-", "−") for level in noisy["snr_db"].unique()],
-        "rows": {name: rows["accuracy"].tolist() for name, rows in kinds},
-        "accuracy": chart("Accuracy under noise", "accuracy", "Accuracy"),
-        "uncertain": chart("Does the model notice?", "uncertain", "Flagged as uncertain"),
+        "rows": {name: rows[key].tolist() for name, rows in kinds},
+        "scores": chart(f"{heading(key)} with noise", key, heading(key)),
+        "uncertain": chart("Uncertain answers with noise", "uncertain", "Flagged as uncertain"),
     }
 
 
-def _explain(explanations: Sequence[ClassExplanation]) -> dict[str, Any]:
+def _explain(explanations: Sequence[ClassExplanation], wide: Collection[str]) -> dict[str, Any]:
     views = list(explanations[0].example) if explanations else []
     return {
         "examples": [
             {
                 "of": each,
-                "views": explained_views(each.trace, each.start_s, each.length_s, each.example),
+                "views": explained_views(
+                    each.trace, each.start_s, each.length_s, each.example, wide
+                ),
             }
             for each in explanations
         ],

@@ -1,6 +1,6 @@
 """Explanations as the pages draw them: blue on a pale copy of the view, and behind the trace."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -13,13 +13,13 @@ from ecgfuse.report.images import embed_image
 from ecgfuse.report.strip import ecg_strip
 
 STRIP_S = 10.0
-SIDE = 224
+SIDE, WIDE_SIDE = 224, 640
 
 _BLUE = np.array([0, 105, 215]) / 255
 _SHADE_S, _SHADES = 0.04, 10
 
 
-def tinted(strength: Floats, image: Images | None = None) -> str:
+def tinted(strength: Floats, image: Images | None = None, side: int = SIDE) -> str:
     """The address of a picture of `strength` `(height, width)`, from 0 to 1, over `image`."""
     pale: Floats | float = 255.0
     if image is not None:
@@ -27,11 +27,11 @@ def tinted(strength: Floats, image: Images | None = None) -> str:
         level = image[..., :1] if image.shape[-1] == 1 else image @ np.array([[0.6], [0.4], [0]])
         pale = 255 - 0.55 * level
     pixels = pale * (1 - 0.9 * strength[..., None] * (1 - _BLUE))
-    return embed_image(pixels.round().astype(np.uint8), SIDE)
+    return embed_image(pixels.round().astype(np.uint8), side)
 
 
 def to_peak(evidence: Floats) -> Floats:
-    """Only what speaks for the class, as a share of the strongest."""
+    """The evidence for the class, as a share of its peak."""
     return np.maximum(evidence, 0) / (max(float(evidence.max()), 0) or 1)
 
 
@@ -41,22 +41,28 @@ def to_range(values: Floats, among: Any) -> Floats:
 
 
 def explained_views(
-    trace: Excerpt, start_s: float, length_s: float, maps: Mapping[str, Maps]
+    trace: Excerpt | None,
+    start_s: float,
+    length_s: float,
+    maps: Mapping[str, Maps],
+    wide: Collection[str] = (),
 ) -> list[dict[str, Any]]:
     """For the `explained` macro. The segment starts at `start_s`, somewhere in `trace`."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name, each in maps.items():
+        side = WIDE_SIDE if name in wide else SIDE
         images = {
-            name: embed_image(each.image, SIDE),
-            "Grad-CAM": tinted(to_peak(each.evidence), each.image),
+            name: embed_image(each.image, side),
+            "Grad-CAM": tinted(to_peak(each.evidence), each.image, side),
         }
         if each.attention is not None:
             caption = f"attention, {each.attention.min():.2f} to {each.attention.max():.2f}"
-            images[caption] = tinted(to_range(each.attention, each.attention), each.image)
-        strip = None if each.in_time is None else _shaded(trace, start_s, each.in_time)
-        rows.append({"view": name, "images": images, "strip": strip})
-    if not any(row["strip"] for row in rows):
-        rows.insert(0, {"view": None, "images": {}, "strip": plain_strip(trace, start_s, length_s)})
+            images[caption] = tinted(to_range(each.attention, each.attention), each.image, side)
+        strip = None if each.in_time is None or not trace else _shaded(trace, start_s, each.in_time)
+        rows.append({"view": name, "images": images, "strip": strip, "wide": name in wide})
+    if trace and not any(row["strip"] for row in rows):
+        strip = plain_strip(trace, start_s, length_s)
+        rows.insert(0, {"view": None, "images": {}, "strip": strip, "wide": False})
     return rows
 
 

@@ -11,7 +11,7 @@ from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.arrays import Images
 from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.evaluation.wording import label_text
-from ecgfuse.report.analyses_maps import plain_strip
+from ecgfuse.report.analyses_maps import SIDE, WIDE_SIDE, plain_strip
 from ecgfuse.report.images import embed_image
 from ecgfuse.report.wording import percent
 from ecgfuse.tasks import Task
@@ -19,7 +19,6 @@ from ecgfuse.tasks import Task
 MOST_CLASSES = 10
 
 _MISTAKES = 6
-_SIDE, _WIDE_SIDE = 256, 640
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class Example:
             "length_s": self.length_s,
             "strip": self.trace and plain_strip(self.trace, start_s, self.length_s),
             "images": {
-                name: embed_image(pixels, _WIDE_SIDE if name in wide else _SIDE)
+                name: embed_image(pixels, WIDE_SIDE if name in wide else SIDE)
                 for name, pixels in self.images.items()
             },
         }

@@ -2,9 +2,7 @@
 
 import filecmp
 from collections.abc import Collection
-from contextlib import redirect_stderr
 from dataclasses import dataclass, field, replace
-from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -72,7 +70,8 @@ def audit(study: Study, unchanged: Collection[str]) -> dict[str, Any]:
     if study.params.fusion.leads == "joint":
         raise EcgfuseError(
             "params.yaml: fusion.leads is joint, which needs a recording's leads on one side, so "
-            "this study cannot be split by segment. Set it to shared for the audit."
+            "this study cannot be split by segment. Audit one with fusion.leads shared and views "
+            "of one lead, or compare split.by recording with patient."
         )
     with TemporaryDirectory(prefix="ecgfuse-audit-") as folder:
         work = Study(study.params, Path(folder), study.home)
@@ -118,7 +117,7 @@ def _share_segments(study: Study, work: Study, current: set[str]) -> dict[str, P
     if {"download", "ingest", "denoise", "segment"} <= current:
         say("audit: reusing the study's segments")
         return {"segment": study.segments}
-    # All else was made from segments that are out of date.
+    # The other outputs were made from segments that are out of date.
     current.clear()
     for stage in (download, ingest, denoise, segment):
         stage.run(work)
@@ -132,9 +131,7 @@ def _split_by(by: str, work: Study, borrowed: dict[str, Path]) -> _Side:
         "evaluate": EvaluateOptions(unit="segment"),
     }
     side = _Side(params.model_copy(update=changes), work.folder / by, work.home, borrowed)
-    # The stage's warning of a leak would only advise against what the audit is for.
-    with redirect_stderr(StringIO()):
-        split.run(side)
+    split.write_split(side)
     return side
 
 
@@ -187,11 +184,11 @@ def _with_trained_encoders(study: Study, side: _Side, current: set[str]) -> _Sid
     if {*made, *(f"render@{v}" for v in views)} <= current and _same(study.split, side.split):
         say("audit: reusing the study's trained encoders, which have this split")
         return replace(side, borrowed=side.borrowed | made)
-    # Training keeps checkpoints under `home` and deletes them when done, which must not befall
-    # those of an interrupted run of the study. With another home, weights need their full paths.
+    # Training keeps checkpoints under `home` and deletes them when done, so the audit has another
+    # home, to spare those of an interrupted run. Weights then need their full paths.
     located = {
-        name: encoder.model_copy(update={"weights": str(study.locate(file))})
-        if (file := encoder.weights_file)
+        name: encoder.model_copy(update={"weights": str(file)})
+        if (file := encoder.starting_file(study.home))
         else encoder
         for name, encoder in side.params.encoders.items()
     }

@@ -11,21 +11,23 @@ import pandas as pd
 
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.datasets import DATABASES, DatasetOptions
-from ecgfuse.datasets.labels import spelling_key
+from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.assign_roles import group_patients
 from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.evaluation.predictions import pool, predictions_table
 from ecgfuse.evaluation.scoring import Unit
-from ecgfuse.evaluation.summary import database_warnings, spread, summarize
-from ecgfuse.inference.leads import LeadGroups
+from ecgfuse.evaluation.summary import database_warnings, pick, spread, summarize
+from ecgfuse.inference.leads import ANY_LEAD, LeadGroups
 from ecgfuse.inference.predictor import Predictor
+from ecgfuse.inference.results import UNREADABLE
 from ecgfuse.inference.saved import ModelCard
 from ecgfuse.parallel import map_shards
-from ecgfuse.store import open_array, read_table, take_rows
-from ecgfuse.tasks import task_for
+from ecgfuse.store import read_table
+from ecgfuse.study.segment_views import render_stored
 from ecgfuse.workflows.external_data import Prepared, prepare
 
-_TASK_SEGMENTS = 256
+_TASK_SEGMENTS = 96
+_MOST_LISTED = 12
 
 # Databases that share a folder hold the same people, and so do these two publishers' copies.
 _SAME_PEOPLE = {"chapman-figshare": "chapman"}
@@ -38,15 +40,13 @@ def score_on(
     card, folds = predictor.card, predictor.fold_numbers(fold)
     with TemporaryDirectory(prefix="ecgfuse-evaluate-") as folder:
         data = prepare(card, options, Path(folder))
-        table = read_table(data.segments, "segments")
-        lead = pd.Index(options.leads).get_indexer(table["lead"])
+        table, ambiguous = _translated(data)
+        lead = pd.Index(options.leads).get_indexer(table["lead"]).clip(min=0)
         probabilities = _probabilities(predictor, folds, data.segments, table, lead)
-    spelling = {spelling_key(name): name for name in card.classes}
-    table["label"] = [spelling[spelling_key(label)] for label in table["label"]]
     table["group"] = group_patients(table)
     unit: Unit = "segment" if options.labels_beats else card.unit
     doubt = _why_patients_may_be_known(card, options.name)
-    scores, confusion = _scores(predictor, folds, table, probabilities, unit)
+    scores, counts = _scores(predictor, folds, table, probabilities, unit)
     return {
         **scores,
         # A model keeps no list of its patients, so an overlap cannot be counted.
@@ -55,11 +55,25 @@ def score_on(
         "dataset": options.name,
         "task": options.task_name,
         "unit": unit,
-        "confusion": confusion,
+        **counts,
         "other_classes": data.other_classes,
-        "excluded": data.excluded,
+        "excluded": data.excluded + ambiguous,
         "warnings": [*filter(None, [doubt]), *_cautions(card, options, data, table)],
     }
+
+
+def _translated(data: Prepared) -> tuple[pd.DataFrame, list[dict[str, str]]]:
+    """The segments that can be scored, with the model's labels, and the recordings that cannot."""
+    table = read_table(data.segments, "segments")
+    labels = table["label"].map({text: data.match.translate(text) for text in set(table["label"])})
+    reason = "its findings do not give exactly one of the model's classes"
+    if labels.isna().all():
+        raise EcgfuseError(
+            f"no recording can be scored: for each, {reason}. Choose another --task."
+        )
+    lost = table["recording"][labels.isna()].unique()
+    kept = table.assign(label=labels, row=table.index)[labels.notna()].reset_index(drop=True)
+    return kept, [{"recording": name, "reason": reason} for name in lost]
 
 
 def _probabilities(
@@ -69,7 +83,7 @@ def _probabilities(
     window = table.groupby(["recording", "start_s"], sort=False).ngroup().to_numpy()
     groups = predictor.group(lead, window)
     batches = groups.batches(_TASK_SEGMENTS)
-    tasks = [(rows, groups[rows]) for rows in batches]
+    tasks = [(table["row"].to_numpy()[rows], groups[rows]) for rows in batches]
     work = partial(_classify, predictor.folder, folds, segments)
     result = np.empty((len(folds), len(table), len(predictor.card.classes)))
     for found, rows in zip(map_shards(work, tasks, "Classifying"), batches, strict=True):
@@ -81,9 +95,8 @@ def _probabilities(
 def _classify(
     model: Path, folds: Sequence[int], segments: Path, task: tuple[Indices, LeadGroups]
 ) -> Floats:
-    rows, groups = task
-    signals = take_rows(open_array(segments, "signals"), rows)
-    return _predictor(model, segments).probabilities(signals, groups, folds)
+    (rows, groups), predictor = task, _predictor(model, segments)
+    return predictor.classify_views(render_stored(predictor, segments, rows, groups), groups, folds)
 
 
 @lru_cache(maxsize=1)
@@ -98,16 +111,16 @@ def _scores(
     table: pd.DataFrame,
     probabilities: Floats,
     unit: Unit,
-) -> tuple[dict[str, Any], list[list[int]]]:
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Of the folds' mean, as `predict` takes it. `fold_std` is over their models taken singly."""
-    task = task_for(predictor.card.classes)
+    task = predictor.card.task_kind
     by_fold = [pool(table, np.arange(len(table)), each, unit) for each in probabilities]
     units, pooled = by_fold[0][0], np.array([each for _, each in by_fold])
     calibrations = [predictor.folds[fold].calibration for fold in folds]
     mean, rule = predictor.answer(pooled, folds).probabilities, calibrations[0].median(calibrations)
     predictions = predictions_table(units, mean, task, 0, rule)
     # The commonest class of these data is the best that any constant answer could do.
-    shares = (task.targets(units["label"]) == 1).mean(axis=0)
+    shares = (task.targets(units["label"]) != 0).mean(axis=0)
     summary = summarize(predictions, task, 0, {"majority": np.tile(shares, (len(units), 1))})
     scores = dict.fromkeys(task.headline) | summary.metrics
     if len(folds) > 1:
@@ -116,20 +129,21 @@ def _scores(
             for own, each in zip(calibrations, pooled, strict=True)
         ]
         scores["fold_std"] = spread([each.scores for each in singly], singly[0].compared)
-    return scores, summary.details["confusion"]
+    return scores, pick(summary.details, ("confusion", "partly_known", "counts"))
 
 
 def _why_patients_may_be_known(card: ModelCard, name: str) -> str | None:
     """A warning, or None if the training database is known to share no patients with this one."""
     consequence = "so it may have seen these patients and score higher than on new ones."
-    if "custom" in (card.dataset, name) or card.dataset not in DATABASES:
+    trained = set(card.dataset.split("+"))
+    if "custom" in (*trained, name) or not trained <= set(DATABASES):
         return (
             f"Nothing tells whether the model's training data ({card.dataset}) holds any of these "
             "patients. If it does, the scores are too high."
         )
-    if card.dataset == name:
+    if name in trained:
         return f"The model was trained on {name}, {consequence}"
-    if _people(card.dataset) & _people(name):
+    if any(_people(each) & _people(name) for each in trained):
         return f"The model was trained on {card.dataset}, which overlaps {name}, {consequence}"
     return None
 
@@ -144,17 +158,26 @@ def _cautions(
     if card.simulated:
         yield "The model was trained on simulated data."
     for used, own in zip(options.leads, card.leads, strict=True):
-        if used != own:
+        if own not in (used, ANY_LEAD) and not card.pictures:
             yield f"Lead {used} stands in for {own}, on which the model was trained."
+    if assumed := "; ".join(data.match.assumptions()):
+        yield f"These labels count as the model's classes: {assumed}."
     if data.other_classes:
-        counts = ", ".join(f"{label} ({n:,})" for label, n in data.other_classes.items())
-        what = "Beats" if options.labels_beats else "Recordings"
-        yield f"{what} of classes that the model lacks are not scored: {counts}."
-    present = set(table["label"])
-    if absent := [name for name in card.classes if name not in present]:
+        listed = [f"{label} ({n:,})" for label, n in data.other_classes.items()]
+        counts = ", ".join(listed[:_MOST_LISTED]) + " and more" * (len(listed) > _MOST_LISTED)
+        yield f"Labels that the model lacks are not scored: {counts}."
+    present = (card.task_kind.targets(set(table["label"])) == 1).any(axis=0)
+    absent = [
+        c for c, has in zip(card.classes, present, strict=True) if not has and c != UNREADABLE
+    ]
+    if absent:
         yield (
-            f"The data has no {', '.join(absent)}. Balanced accuracy and macro AUC are over the "
-            "other classes; macro F1 counts an absent class as 0 if the model predicts it."
+            f"The data has no {', '.join(absent)}. The means are over the other classes"
+            + (
+                ", but macro F1 counts an absent class as 0 if it is predicted"
+                * (not card.multilabel)
+            )
+            + "."
         )
     yield from data.warnings
     yield from database_warnings(table)

@@ -1,0 +1,37 @@
+import pytest
+
+from ecgfuse.tasks import task_for
+from ecgfuse.workflows.label_matching import LabelMatch
+
+RHYTHM = task_for(["AFIB", "other", "sinus"])
+DIAGNOSIS = task_for(["CD", "MI", "NORM"], multilabel=True)
+
+
+@pytest.mark.parametrize(
+    ("task", "database", "label", "expected"),
+    [
+        (RHYTHM, "chapman", "afib", "AFIB"),
+        (RHYTHM, "chapman", "SB", "sinus"),
+        (RHYTHM, "chapman", "GSVT", "?other;?sinus"),
+        (RHYTHM, "cinc2017", "other", "?other;?sinus"),
+        (RHYTHM, "custom", "other", "other"),
+        (RHYTHM, "cinc2017", "noisy", None),
+        (task_for(["AFIB", "normal", "other"]), "cinc2017", "other", "other"),
+        (DIAGNOSIS, "ptbxl", "LBBB", "CD;?MI;?NORM"),
+    ],
+)
+def test_one_class_is_translated(task, database, label, expected):
+    assert LabelMatch(task, database, [label], False).translate(label) == expected
+
+
+def test_findings_that_a_database_never_names_are_unknown():
+    match = LabelMatch(DIAGNOSIS, "chapman", ["LBBB", "RBBB", "MI", "SR"], True)
+    assert match.translate("RBBB;SR;?LBBB;?MI") == "CD;?MI;?NORM"
+    assert match.translate("SR") == "?NORM"
+    assert list(match.assumptions()) == ["LBBB, RBBB as CD"]
+
+
+def test_findings_give_one_class_only_if_they_agree():
+    match = LabelMatch(RHYTHM, "chapman", ["AFIB", "AFLT", "SR", "LBBB"], True)
+    found = [match.translate(label) for label in ("AFIB;AFLT;LBBB", "AFIB;SR", "LBBB")]
+    assert found == ["AFIB", None, None]
