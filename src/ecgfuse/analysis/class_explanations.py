@@ -14,7 +14,7 @@ from ecgfuse.analysis.maps import Maps, likeness, strongest
 from ecgfuse.analysis.sampling import draw_windows
 from ecgfuse.progress import progress
 
-_SEGMENTS, _MOST_CLASSES = 24, 12
+_SEGMENTS, _FEWEST_WINDOWS, _MOST_CLASSES = 24, 4, 12
 
 
 def explain_classes(data: HeldOut, folder: Path) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def explain_classes(data: HeldOut, folder: Path) -> dict[str, Any]:
     explainers = Explainer(predictor), Explainer(predictor, random_seed=data.seed)
     explanations = []
     for k in progress(targets, "Explaining", len(targets)):
-        windows = max(_SEGMENTS // maps_a_window, 1)
+        windows = max(_SEGMENTS // maps_a_window, _FEWEST_WINDOWS)
         drawn = draw_windows(data.table[present[:, k]], windows, data.seed)
         explanations.append(_explain(data, drawn, int(k), *explainers))
     write_explanations(folder, explanations)
