@@ -41,4 +41,5 @@ def describe_scores(scores: Mapping[str, Any], task: Task) -> str:
     if "classes_scored" in scores:
         text += f" over {scores['classes_scored']} of {len(task.classes)} findings"
     f1 = score_text("macro_f1", scores.get("macro_f1"))
-    return f"{text}, macro F1 {f1}, on {scores['patients']:,} patients"
+    patients = scores["patients"]
+    return f"{text}, macro F1 {f1}, on {patients:,} patient{'s' * (patients != 1)}"

@@ -82,11 +82,10 @@ def learning_charts(curves: pd.DataFrame) -> list[dict[str, Any]]:
         return []
     epoch = Axis("Epoch", whole=True)
     losses = lines(validation="validation_loss", training="train_loss")
-    charts = [line_chart("Loss", epoch, Axis("Loss", 0), losses)]
-    for key in "accuracy", "macro_auc":
-        if f"validation_{key}" in curves and curves[f"validation_{key}"].notna().any():
-            axis = Axis(heading(key), high=1, percent=key == "accuracy")
-            charts.append(
-                line_chart(axis.label, epoch, axis, lines(validation=f"validation_{key}"))
-            )
-    return charts
+    # Only a study of findings records its macro AUC.
+    key = "macro_auc" if curves.filter(like="macro_auc").notna().any(axis=None) else "accuracy"
+    axis = Axis(heading(key), high=1, percent=key == "accuracy")
+    return [
+        line_chart("Loss", epoch, Axis("Loss", 0), losses),
+        line_chart(axis.label, epoch, axis, lines(validation=f"validation_{key}")),
+    ]
