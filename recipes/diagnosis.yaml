@@ -54,7 +54,8 @@ encoders:
     pooling: none
 
 training:
-  epochs: 45
+  epochs: 30
+  patience: 10
   batch_size: 64
   optimizer: adamw
   learning_rate: 0.006

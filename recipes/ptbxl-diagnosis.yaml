@@ -53,7 +53,8 @@ encoders:
     frozen: true
 
 training:
-  epochs: 70
+  epochs: 36
+  patience: 10
   batch_size: 64
   optimizer: adamw
   learning_rate: 0.006
