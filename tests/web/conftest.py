@@ -17,9 +17,13 @@ def saved(tmp_path_factory):
 
 @pytest.fixture
 def client(saved, tmp_path):
-    """Model 0 reads RR statistics of lead II, and model 1 two images. The limit is 1 MB."""
+    """Model 0 reads RR statistics of lead II, 1 two images, and 2 beats. The limit is 1 MB.
+
+    Model 3 is the test's own, in `tmp_path / "models/model"`.
+    """
     (tmp_path / "uploads").mkdir()
-    models = [OfferedModel(saved / "models" / name) for name in ("frozen-stack-folds", "study")]
+    folders = [saved / "models" / name for name in ("frozen-stack-folds", "study", "frozen-beats")]
+    models = [OfferedModel(folder) for folder in (*folders, tmp_path / "models/model")]
     with closing(Worker()) as worker:
         app = make_app(models, tmp_path / "uploads", worker, limit_bytes=2**20)
         with TestClient(app, base_url="http://127.0.0.1:8765") as client:

@@ -5,11 +5,13 @@ import io
 import json
 import threading
 
+import device_writers
 import numpy as np
 import pytest
 from ecg_writers import write
 from PIL import Image
 from served import classify, upload
+from studies import run_study
 from typer.testing import CliRunner
 
 import ecgfuse
@@ -82,6 +84,46 @@ def test_it_asks_for_the_rate_and_then_for_the_lead(client, saved):
     assert classify(client, key, rate=250, lead="V5")["answer"]["leads"] == ["V5"]
     page = client.get("/api/results.html", params={"id": key})
     assert "plain.csv" in page.text and "lead V5" in page.text
+
+
+def test_it_asks_which_of_several_recordings_and_keeps_the_choices(client, saved):
+    signals = ecgfuse.read(saved / "recordings/sb.csv").signals[:2]
+    lines = device_writers.labchart_block(signals[:, :1500], 250, ["I", "II"])
+    lines += device_writers.labchart_block(signals, 250, ["I", "II"], 86400)
+    key = upload(client, {"two.txt": "\n".join(lines).encode()})["two.txt"]
+    assert classify(client, key)["question"]["choices"] == ["1", "2"]
+    for number, samples in (("2", 2500), ("1", 1500)):
+        state = classify(client, key, recording=number)
+        assert (state["status"], state["signal"]["samples"]) == ("done", samples)
+        assert state["recordings"] == ["1", "2"]
+
+
+def test_a_model_of_beats_shows_runs_of_beats_and_the_samples_of_one(client, mixed):
+    key = send(client, mixed)
+    assert classify(client, key, model="2")["answer"]["episodes"]
+    (view,) = client.get(f"/api/recordings/{key}/views", params={"at": 3}).json()["views"]
+    assert np.argmax(view["samples"]) == pytest.approx(24, abs=1)  # the R wave, 240 ms in
+
+
+@pytest.mark.slow
+def test_a_picture_goes_to_a_model_of_pictures(client, mixed, tmp_path):
+    for k, pixels in enumerate(np.random.default_rng(0).integers(100, size=(20, 40, 50, 3))):
+        (folder := tmp_path / "files" / ("dark", "light")[k % 2]).mkdir(parents=True, exist_ok=True)
+        Image.fromarray((pixels + 150 * (k % 2)).astype(np.uint8)).save(folder / f"{k}.png")
+    changes = {
+        "dataset": {"name": "custom", "path": "files"},
+        "views": {"image": {"kind": "image", "size": 32}},
+        "encoders.default": {"kind": "timm", "weights": "random", "stage": 0},
+        "fusion.kind": "concat",
+    }
+    run_study(tmp_path, changes)
+    key = send(client, tmp_path / "files/light/1.png")
+    assert classify(client, key)["error"].startswith("1.png is a picture")
+    assert classify(client, key, model="3")["answer"]["headline"] == "light"
+    views = client.get(f"/api/recordings/{key}/views").json()["views"]
+    assert [view["title"] for view in views] == ["Your picture", "image"]
+    assert "Evidence for light" in client.get("/api/results.html", params={"id": key}).text
+    assert "not a picture" in classify(client, send(client, mixed), model="3")["error"]
 
 
 def test_a_wfdb_pair_is_one_recording_and_every_other_file_is_accounted_for(

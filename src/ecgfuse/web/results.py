@@ -6,6 +6,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats.picture import read_picture
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.report import prediction_table
 from ecgfuse.web.job import Job
@@ -49,7 +50,12 @@ def _page(jobs: Sequence[Job]) -> str:
     from ecgfuse.report.prediction_page import prediction_page
 
     named, outcomes = _by_name(jobs), [(Path(name), each) for name, each in _outcomes(jobs)]
-    return prediction_page(_predictor(jobs), outcomes, lambda path: named[path.name].source)
+    return prediction_page(
+        _predictor(jobs),
+        outcomes,
+        lambda path: named[path.name].source,
+        open_picture=lambda path: read_picture(named[path.name].path),
+    )
 
 
 KINDS: dict[str, tuple[str, Callable[[Sequence[Job]], str]]] = {

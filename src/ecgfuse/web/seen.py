@@ -47,13 +47,15 @@ def _of_picture(job: Job) -> Iterator[Figure]:
 
 def _of_segment(job: Job, leads: list[str], span: Span) -> Iterator[Figure]:
     predictor, card = job.predictor, job.predictor.card
-    segments = {}
-    for number, raw in enumerate(
-        read_surroundings(job.source, leads, span.start_s, card.segment_s)
-    ):
-        if not why_unreadable(raw.shown(span.start_s, card.segment_s).millivolts, raw.rate_hz):
-            for row in raw.denoised(card.denoise).segment(card.segment, span.start_s):
-                segments[number] = row
+    place = span.start_s, card.segment_s
+    whole, readable = {}, {}
+    for number, raw in enumerate(read_surroundings(job.source, leads, *place, card.segment)):
+        for row in raw.denoised(card.denoise).segment(card.segment, span.start_s):
+            whole[number] = row
+            if not why_unreadable(raw.shown(*place).millivolts, raw.rate_hz):
+                readable[number] = row
+    # The prediction judged a beat in a longer stretch, which may have passed where this fails.
+    segments = readable or (whole if span.probabilities else {})
     if not segments:
         return
     groups = predictor.group(np.array([*segments]), np.zeros(len(segments), int))
@@ -64,8 +66,8 @@ def _of_segment(job: Job, leads: list[str], span: Span) -> Iterator[Figure]:
         elif view.output == "image" and view.all_leads:
             yield {"title": f"{name}, all leads", "image": _address(rows[0])}
         else:
-            for place, number in enumerate(segments):
-                row = rows[0][number] if view.all_leads else rows[place]
+            for k, number in enumerate(segments):
+                row = rows[0][number] if view.all_leads else rows[k]
                 yield {"title": f"{name}, lead {leads[number]}", **_drawing(row)}
 
 
