@@ -4,13 +4,16 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
 from itertools import product
 
 import numpy as np
 import pytest
 from dvc.utils.hydra import apply_overrides
+from ruamel.yaml import YAML
 from studies import ROOT
 
+from ecgfuse.datasets.options import DatasetOptions
 from ecgfuse.params import load_params
 from ecgfuse.workflows.sweep import as_overrides, parse_axis
 
@@ -56,6 +59,18 @@ def test_every_experiment_has_valid_parameters(name, tmp_path):
             apply_overrides(params, overrides)
             checked += load_params(params) != load_params(ROOT / "recipes" / f"{recipe}.yaml")
     assert checked
+
+
+def test_the_examples_of_data_sets_are_valid():
+    examples = map(YAML(typ="safe").load, blocks(ROOT / "docs" / "databases.md", "yaml"))
+    assert [DatasetOptions(**each["dataset"]).name for each in examples] == ["ptbxl", "pool"]
+
+
+def test_the_packages_are_listed_in_the_order_of_their_imports():
+    section = (ROOT / "docs" / "architecture.md").read_text().split("## Packages")[1]
+    listed = re.findall(r"\w+", " ".join(re.findall(r"^- (.*?):", section, re.MULTILINE)))
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    assert listed == [name for name in contracts["contracts"][0]["layers"] if "|" not in name]
 
 
 def test_the_example_of_a_new_view_draws():

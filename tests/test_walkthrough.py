@@ -15,6 +15,7 @@ from scipy.signal import resample_poly
 from studies import BIN, ROOT, digests, metrics, shell
 
 import ecgfuse
+from ecgfuse.datasets.simulated import simulate
 
 pytestmark = pytest.mark.slow
 
@@ -48,7 +49,7 @@ def wheel(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def quick(tmp_path_factory, wheel, samples):
+def rhythms(tmp_path_factory, wheel, samples):
     samples("chapman"), samples("ptbxl")
     folder = tmp_path_factory.mktemp("public")
     follow("public-data.md", folder, wheel)
@@ -59,12 +60,16 @@ def test_a_git_url_installs_the_whole_template(tmp_path):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     path = install(tmp_path / "venv", f"git+{ROOT.as_uri()}")
-    shell(tmp_path, "ecgfuse", "init", "s", "--recipe", "chapman-quick", PATH=path)
-    assert "features@trace" in shell(tmp_path / "s", "dvc", "stage", "list", PATH=path).stdout
+    shell(tmp_path, "ecgfuse", "init", "s", "--recipe", "chapman-best", PATH=path)
+    assert "features@atrial" in shell(tmp_path / "s", "dvc", "stage", "list", PATH=path).stdout
 
 
 def test_getting_started(wheel, tmp_path):
+    ecg = simulate("SR", 0, 0, 0)
+    write("watch", tmp_path, ecg.signals[:1], ecg.rate_hz, ["I"]).rename(tmp_path / "ecg.csv")
     output = follow("getting-started.md", tmp_path, wheel)
+    assert re.search(r"^ecg.csv +(AFIB|other|sinus)", output, re.MULTILINE)
+    assert "ecg.csv" in (tmp_path / "answer.html").read_text()
     assert 0.7 < metrics(tmp_path / "study")["accuracy"] < 1
     assert re.search(r"\| metrics/test.json +\| log_loss", output)
     assert digests(tmp_path / "copy", "models") == digests(tmp_path / "study", "models")
@@ -82,7 +87,7 @@ def test_own_data(wheel, samples, tmp_path):
     table = pd.DataFrame(rows)
     table.to_csv(tmp_path / "cohort" / "labels.csv", index=False)
     write("edf", tmp_path, ecg.signals, 500).rename(tmp_path / "new.edf")
-    assert '"probabilities"' in follow("own-data.md", tmp_path, wheel)
+    assert re.search(r"new.edf +(other|slow)", follow("own-data.md", tmp_path, wheel))
 
     study, before = tmp_path / "mine", digests(tmp_path / "mine", "data/recordings.zarr")
     table.loc[0, "label"] = "slow" if table.loc[0, "label"] == "other" else "other"
@@ -92,24 +97,29 @@ def test_own_data(wheel, samples, tmp_path):
     assert digests(study, "data/recordings.zarr") != before
 
 
-def test_chapman_quick_holds_on_new_patients(quick):
-    scores = metrics(quick)
-    assert scores["accuracy"] >= 0.93 and scores["leaked_patients"] == 0
+def test_chapman_best_holds_on_new_patients(rhythms):
+    scores = metrics(rhythms)
+    assert scores["accuracy"] >= 0.96 and scores["leaked_patients"] == 0
     assert scores["calibration_error"] <= 0.03
-    assert "JS01052" in (quick / "metrics" / "predictions.csv").read_text()
+    assert "JS01052" in (rhythms / "metrics" / "predictions.csv").read_text()
 
 
-def test_predict_repeats_the_pipeline(quick, wheel, samples):
-    row = pd.read_csv(quick / "metrics" / "predictions.csv").sort_values("p_SR").iloc[820]
+def test_the_images_and_the_export_are_written(rhythms):
+    assert len([*(rhythms / "pictures").glob("*.png")]) == 3
+    assert len([*(rhythms.parent / "rhythms-model").rglob("*.onnx")]) == 3
+
+
+def test_predict_repeats_the_pipeline(rhythms, wheel, samples):
+    row = pd.read_csv(rhythms / "metrics" / "predictions.csv").sort_values("p_SR").iloc[820]
     header = next(samples("chapman").rglob(f"{row['recording']}.hea"))
-    done = shell(quick, "ecgfuse", "predict", header, "--fold", row["fold"], "--json", PATH=wheel)
+    done = shell(rhythms, "ecgfuse", "predict", header, "--fold", row["fold"], "--json", PATH=wheel)
     found = json.loads(done.stdout)[0]["probabilities"]
     assert found == pytest.approx({name: row[f"p_{name}"] for name in found}, abs=1e-4)
 
 
 @pytest.mark.parametrize("rate_hz", [250, 500, 1000])
-def test_every_format_and_rate_gets_the_same_answer(rate_hz, quick, samples, tmp_path):
-    model = ecgfuse.load_model(quick / "models" / "model")
+def test_every_format_and_rate_gets_the_same_answer(rate_hz, rhythms, samples, tmp_path):
+    model = ecgfuse.load_model(rhythms / "models" / "model")
     ecg = ecgfuse.read(next(samples("chapman").rglob("JS00001.hea")))
     expected = model.predict(ecg)
     signals = resample_poly(ecg.signals, rate_hz, 500, axis=1, padtype="line").astype(np.float32)
