@@ -12,8 +12,8 @@ class AnalysisOptions(Options):
     noise_limit: int = Field(
         150,
         ge=1,
-        description="The most test recordings, and the most windows or beats of them in all, "
-        "that `noise` scores. Each is scored up to 28 times.",
+        description="The maximum number of test recordings, and of segments, that `noise` "
+        "scores. Each is scored up to 28 times.",
     )
     explain: bool = Field(False, description="Grad-CAM, attention and mean activation maps.")
     embedding: bool = Field(False, description="t-SNE of the fused features, per alpha.")

@@ -19,10 +19,10 @@ _SOURCES = "a DVC experiment, a git revision, `workspace`, a study folder or a p
 
 def compare(
     a: Annotated[str, typer.Argument(help=f"The reference: {_SOURCES}.")],
-    b: Annotated[str, typer.Argument(help="What to set beside it, named in the same ways.")],
+    b: Annotated[str, typer.Argument(help="The experiment to compare, named like A.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Give B's test scores minus A's, with a paired 95% interval over patients."""
+    """Print B's test scores minus A's, with a paired 95% interval over patients."""
     from ecgfuse.evaluation.comparison import compare_predictions
 
     result = compare_predictions(_predictions(a), _predictions(b), (a, b))

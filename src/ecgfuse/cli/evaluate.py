@@ -29,7 +29,7 @@ def evaluate(
         typer.Option(metavar="NAME", help="The labels; by default those that suit the model."),
     ] = None,
     limit: Annotated[
-        int | None, typer.Option(metavar="N", help="Use only the first so many records.")
+        int | None, typer.Option(metavar="N", help="Use only the first N records.")
     ] = None,
     lead: Annotated[
         list[str] | None,

@@ -18,7 +18,7 @@ def export(
     ] = None,
     folder: Annotated[
         bool,
-        typer.Option("--folder", help="Write a saved model that predicts without PyTorch instead."),
+        typer.Option("--folder", help="Write a model folder that predicts without PyTorch."),
     ] = False,
 ) -> None:
     """Write a saved model as ONNX, from its views to calibrated probabilities."""

@@ -18,13 +18,13 @@ class DatasetOptions(SourceOptions):
         None,
         ge=1,
         strict=True,
-        description="Leave out classes with fewer patients. Null is 5 for findings, 3 for "
-        "`incartdb`'s diagnoses, and otherwise, or if `classes` is given, 1.",
+        description="Leave out classes with fewer patients. By default 5 for findings, 3 for "
+        "`incartdb`'s diagnoses, and 1 otherwise or with `classes`.",
     )
     parts: tuple[Part, ...] = Field(
         (),
         description="For `pool`: its databases, each with the keys above and `relabel`. The "
-        "pool's `limit`, `max_seconds`, `test` and `validation` serve parts that have none.",
+        "pool's `limit`, `max_seconds`, `test` and `validation` are the parts' defaults.",
     )
 
     @property

@@ -61,13 +61,13 @@ class SourceOptions(Options):
         "first. In a pool, `any` makes each lead of each part a recording of its own.",
     )
     limit: int | None = Field(
-        None, ge=1, strict=True, description="Use and fetch only the first so many records."
+        None, ge=1, strict=True, description="Use and fetch only the first N records."
     )
     classes: Names | None = Field(
         None, min_length=1, description="Keep only these classes or findings; null keeps all."
     )
     max_seconds: float | None = Field(
-        None, ge=1, description="Use only the first so many seconds of each recording."
+        None, ge=1, description="Use only the first N seconds of each recording."
     )
     rate: float | None = Field(
         None, gt=0, description="For `custom`: the sampling rate in Hz of files that state none."
@@ -80,7 +80,7 @@ class SourceOptions(Options):
         description="The test records of `split.by: official`, in place of the publisher's: "
         "names, or patterns such as `*[05]`.",
     )
-    validation: Names = Field((), description="Its validation records, in the same way.")
+    validation: Names = Field((), description="The validation records, named like `test`.")
     subset: Roles = Field(
         (),
         description="Keep only the official `train`, `validation` or `test` records; empty is all.",

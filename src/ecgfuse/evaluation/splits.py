@@ -30,7 +30,7 @@ class SplitOptions(Options):
         0.2, ge=0.01, le=0.95, description="Share held out for testing when `folds` is 1."
     )
     validation: float = Field(
-        0.2, ge=0.01, le=0.95, description="Share of what is not test data that validates."
+        0.2, ge=0.01, le=0.95, description="Share of the remaining data used for validation."
     )
 
 

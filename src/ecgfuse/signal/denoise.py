@@ -67,17 +67,15 @@ class Loess(Step):
 
 
 class NonLocalMeans(Step):
-    """Average each sample with all those nearby whose surroundings look alike."""
+    """Non-local means: average each sample with nearby ones whose patches are similar."""
 
     kind: str = "nlm"
-    patch_ms: float = Field(
-        40.0, ge=10, le=500, description="The length of the surroundings that are compared."
-    )
+    patch_ms: float = Field(40.0, ge=10, le=500, description="The length of a patch.")
     search_s: float = Field(
         10.0, ge=0.1, le=60, description="How far to look on each side of a sample."
     )
     strength: float = Field(
-        1.5, ge=0.1, le=20, description="The bandwidth, in deviations of the estimated noise."
+        1.5, ge=0.1, le=20, description="The bandwidth, in standard deviations of the noise."
     )
 
     def apply(self, lead: Floats, rate_hz: float) -> Floats:

@@ -25,7 +25,7 @@ class Segmenter(Options):
         ge=1,
         description="Segments to keep per lead: the first windows, or beats spread evenly.",
     )
-    zscore: bool = Field(True, description="Give each segment mean 0 and deviation 1.")
+    zscore: bool = Field(True, description="Standardise each segment.")
 
     @abstractmethod
     def samples(self, rate_hz: float) -> int:

@@ -11,9 +11,7 @@ from ecgfuse.options import Options, not_one_of
 class Top(Options):
     """The dense layers between the fused features and the classes."""
 
-    pooling: MapPooling = Field(
-        "flatten", description="What is done to features that are still maps."
-    )
+    pooling: MapPooling = Field("flatten", description="How feature maps become vectors.")
     batch_norm: bool = Field(
         False, description="Standardise the features first, so that one rate suits any encoder."
     )
@@ -36,8 +34,8 @@ TOP_PRESETS = {
 class Ectopy(Options):
     """Simulated ectopic rhythms, made from training segments of one class and given another."""
 
-    of: str = Field(description="The class of the segments that are used, a steady rhythm.")
-    becomes: str = Field(description="The class that they then have.")
+    of: str = Field(description="The class of the source segments, a regular rhythm.")
+    becomes: str = Field(description="The class of the result.")
     premature: float = Field(0.0, ge=0, le=0.5, description="The chance of premature beats.")
     tachycardia: float = Field(0.0, ge=0, le=0.5, description="The chance of a wide tachycardia.")
 
@@ -93,13 +91,13 @@ class Augment(Options):
 class TrainingOptions(Options):
     """End-to-end training of the encoders, their fusion and a dense top."""
 
-    epochs: int = Field(0, ge=0, description="The most passes; 0 keeps the encoders frozen.")
+    epochs: int = Field(0, ge=0, description="Maximum epochs; 0 freezes the encoders.")
     batch_size: int = Field(32, ge=2, description="Rows in a step, over all processes.")
     optimizer: Literal["adam", "adamw", "sgd", "rmsprop"] = Field(
         "adam", description="`sgd` has momentum 0.9."
     )
     learning_rate: float = Field(1e-3, gt=0, description="The highest rate of the schedule.")
-    encoder_rate: float = Field(1.0, gt=0, description="The encoders' rate over the top's.")
+    encoder_rate: float = Field(1.0, gt=0, description="Multiplies the encoders' rate.")
     weight_decay: float = Field(0.0, ge=0, description="Applies to neither biases nor norms.")
     schedule: Literal["constant", "cosine", "one-cycle"] = Field(
         "constant",

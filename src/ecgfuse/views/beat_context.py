@@ -56,7 +56,7 @@ class RrContext(ContextView):
 
 
 class BeatDifference(ContextView):
-    """The beat less the usual beat around it, on a scale where that one is upright and spans 1."""
+    """The beat minus the typical nearby beat, scaled so that the latter is upright and spans 1."""
 
     kind: str = "beat-difference"
     output = "signal"

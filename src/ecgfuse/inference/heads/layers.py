@@ -50,7 +50,7 @@ class Mlp(Layered):
         (128,), min_length=1, description="The size of each hidden layer."
     )
     penalty: float = Field(0.01, ge=0, description="The strength of the L2 penalty.")
-    epochs: int = Field(100, ge=1, description="The most passes over the training data.")
+    epochs: int = Field(100, ge=1, description="The maximum number of epochs.")
 
     def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
         from sklearn.exceptions import ConvergenceWarning
