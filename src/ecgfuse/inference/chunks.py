@@ -51,7 +51,8 @@ def cut_chunks(source: Source, leads: Sequence[str], card: ModelCard) -> Iterato
         tiles = np.arange(first, min(first + grid.chunk, grid.last_start + 1), grid.stride)
         reasons = [[grid.judge(lead, origin, tile) for tile in tiles.tolist()] for lead in raw]
         # Training keeps a noisy lead, so a view of all leads has never seen one left out.
-        mostly_readable = 2 * np.equal(np.array(reasons), None).sum(axis=0) > len(leads)
+        readable = np.array([[reason is None for reason in lead] for lead in reasons])
+        mostly_readable = 2 * readable.sum(axis=0) > len(leads)
         excused = mostly_readable & any(view.all_leads for view in card.views.values())
         kept, rejected = [], []
         for k, lead in enumerate(raw):
