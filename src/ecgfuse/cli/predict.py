@@ -1,7 +1,7 @@
 """`ecgfuse predict` and `ecgfuse models`."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,7 +24,7 @@ RateOption = Annotated[
 ]
 DEFAULT_MODEL = STUDY_MODEL
 
-_TIMELINE_LINES = 20
+_EPISODE_LINES = 20
 
 
 def predict(
@@ -138,15 +138,16 @@ def _print_table(predictions: Sequence[tuple[str, Prediction]], card: "ModelCard
 
 
 def _timeline_rows(prediction: Prediction) -> list[list[str]]:
-    """The episodes and the burden, if the answer changes. A model of beats lists runs of beats."""
-    runs = [(each.label, each.start_s, each.end_s) for each in prediction.episodes]
-    if not runs:
-        grouped = [list(run) for _, run in groupby(prediction.timeline, lambda span: span.label)]
-        runs = [(run[0].label, run[0].start_s, run[-1].end_s) for run in grouped]
-    if len({run[1:] for run in runs}) < 2:
+    """The episodes and the burden if the answer changes, or for a model of beats their counts."""
+    episodes = prediction.episodes
+    if prediction.burden and not episodes:
+        counts = Counter(label for span in prediction.timeline for label in span.labels)
+        return [["  segments", "", *(f"{counts[name]:,}" for name in prediction.burden)]]
+    if len({(each.start_s, each.end_s) for each in episodes}) < 2:
         return []
-    rows = [[f"  {clock(a)} to {clock(b)}", label] for label, a, b in runs[:_TIMELINE_LINES]]
-    if len(runs) > _TIMELINE_LINES:
-        rows.append([f"  and {len(runs) - _TIMELINE_LINES} more: see --json"])
-    shares = [f"{share:.1%}" for share in prediction.burden.values()]
-    return rows + [["  share of the time", "", *shares]] * bool(shares)
+    rows = [
+        [f"  {clock(e.start_s)} to {clock(e.end_s)}", e.label] for e in episodes[:_EPISODE_LINES]
+    ]
+    if len(episodes) > _EPISODE_LINES:
+        rows.append([f"  and {len(episodes) - _EPISODE_LINES} more: see --json"])
+    return [*rows, ["  share of the time", "", *(f"{p:.1%}" for p in prediction.burden.values())]]
