@@ -1,5 +1,5 @@
-# PTB-XL's five superclasses on its official split: a 12-lead network fused with median-beat images.
-# The network trains on 2.5 s crops. The images go through a frozen ResNet-18, lead by lead.
+# PTB-XL's five superclasses from 12 leads, on its official split. It is the built-in `diagnosis`.
+# A 12-lead network votes with a small CNN on an image of the median beat, a band for each lead.
 version: 1
 seed: 0
 
@@ -31,10 +31,12 @@ views:
     leads: all
   beat:
     kind: median-beat
-    size: 64
+    leads: all
+    layout: heat-map
+    size: [12, 64]
     before_ms: 200
-    after_ms: 450
-    range_mv: 1.5
+    after_ms: 440
+    range_mv: 3
 
 encoders:
   signal:
@@ -44,16 +46,15 @@ encoders:
     kernel: 5
     crop: 0.25
     pooling: average-max
-  default:
-    kind: timm
-    model: resnet18.a1_in1k
-    weights: pretrained
-    stage: 2
-    pooling: height
-    frozen: true
+  beat:
+    kind: blendnet
+    weights: random
+    channels: [24, 48, 64]
+    batch_norm: true
+    pooling: none
 
 training:
-  epochs: 36
+  epochs: 30
   patience: 10
   batch_size: 64
   optimizer: adamw
@@ -61,15 +62,13 @@ training:
   weight_decay: 0.1
   schedule: one-cycle
   average_epochs: 3
-  augment: {gain: 0.15, stretch: 0.1, lead_dropout: 0.08, noise: 0.15}
+  augment: {gain: 0.15, stretch: 0.1, lead_dropout: 0.08, noise: 0.15, share: 0.5, shift: 0.04, contrast: 0.1}
   top: {dropout: 0.3}
 
 fusion:
   kind: vote
   mean: logits
   leads: joint
-  heads:
-    beat: {kind: logistic, c: 0.001}
 
 head:
   kind: dense

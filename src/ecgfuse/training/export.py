@@ -17,7 +17,7 @@ from ecgfuse.atomic import write_bytes
 from ecgfuse.datasets.labels import RHYTHMS
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.leads import TWELVE_LEADS
+from ecgfuse.formats import Source
 from ecgfuse.inference.backends import load_branch, onnx_session
 from ecgfuse.inference.encoders import Encoder, Identity
 from ecgfuse.inference.leads import LeadGroups
@@ -155,9 +155,9 @@ def _simulated_segments(card: ModelCard) -> Floats:
     rate_hz = card.denoise.rate_hz
     samples, rows = card.segment.samples(rate_hz), []
     for row in range(_CHECK_ROWS):
-        recording = simulate(RHYTHMS[row % len(RHYTHMS)], 0, row, 0)
+        recording = Source.of(simulate(RHYTHMS[row % len(RHYTHMS)], 0, row, 0))
         for lead in card.leads:
-            raw = recording.signals[recording.leads.index(lead if lead in TWELVE_LEADS else "II")]
+            (raw,) = recording.read([lead if lead in recording.leads else "II"])
             repeats = math.ceil(samples / rate_hz * recording.rate_hz / len(raw)) + 1
             clean = card.denoise.apply(np.tile(raw, repeats), recording.rate_hz)
             # A model of beats whose detector finds none here is checked on the first stretch.

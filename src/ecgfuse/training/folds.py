@@ -48,7 +48,7 @@ class Fold:
             if len(tried) > 1 or any(
                 h.grid and not h.trained_with_encoders for h in settings.heads
             ):
-                train, validation = self.examples(key, "train"), self._examples(key, "validation")
+                train, validation = self.examples(key, "train"), self.examples(key, "validation")
                 chosen[key] = choose(settings, tried, train, validation, self.seed)
         return chosen
 
