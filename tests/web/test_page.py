@@ -84,7 +84,8 @@ def test_a_dropped_file_gets_its_answer_trace_images_and_downloads(page, saved):
     expect(page.locator("#views img")).to_have_count(2)
     assert ink(page) > 1000
     with page.expect_download() as download:
-        page.get_by_role("link", name="Download as JSON").click()
+        page.get_by_role("button", name="Download as JSON").click()
+    assert download.value.suggested_filename.endswith("-result.json")
     (result,) = json.loads(download.value.path().read_text())
     expected = ecgfuse.load_model(saved / "models/study").predict(ecgfuse.read(file))
     assert result["probabilities"] == pytest.approx(expected.probabilities, abs=1e-6)

@@ -134,7 +134,8 @@ class Job:
         remedy = error.remedy
         if remedy and remedy.setting == "recording":
             self.recordings = remedy.choices
-        if remedy and not remedy.unset and (remedy.choices or remedy.setting == "rate"):
+        lacks_rate = self.settings is not None and self.settings.rate is None
+        if remedy and (remedy.choices or (remedy.setting == "rate" and lacks_rate)):
             question = {"setting": remedy.setting, "cause": error.cause, "choices": remedy.choices}
             return {"status": "question", "question": question}
         return {"status": "failed", "error": error.worded(_ASKED)}

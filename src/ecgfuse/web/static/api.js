@@ -14,6 +14,14 @@ export async function call(path, method = "GET", body = undefined) {
   return (await request(path, { method, body: JSON.stringify(body) })).json();
 }
 
+export async function download(kind, ids) {
+  const response = await request(`results.${kind}?${new URLSearchParams(ids.map((id) => ["id", id]))}`);
+  const name = decodeURIComponent(response.headers.get("Content-Disposition").split("''")[1]);
+  const href = URL.createObjectURL(await response.blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
 /** Send files that belong together, and return the recordings among them. */
 export async function upload(files, folder, onBytes) {
   const { id } = await call("uploads", "POST");

@@ -43,7 +43,10 @@ export class Paper {
 
   show(id, signal, leads) {
     this.length_s = signal.samples / signal.rate_hz;
-    this.tiles = new Tiles(id, signal, leads, (error) => (error ? this.onError(error) : this.redraw()));
+    const tiles = new Tiles(id, signal, leads, (error) => {
+      if (tiles === this.tiles) error ? this.onError(error) : this.redraw();
+    });
+    this.tiles = tiles;
     this.moveTo(this.start_s);
   }
 

@@ -1,6 +1,7 @@
 // The open recording: its outcome, trace, episodes and the model's inputs.
 
-import { byId, clock, duration, fill, make } from "./dom.js";
+import { download } from "./api.js";
+import { button, byId, clock, duration, fill } from "./dom.js";
 import { bandsOf, markPlace, showEpisodes } from "./episodes.js";
 import { showOutcome } from "./outcome.js";
 import { Paper } from "./paper.js";
@@ -18,11 +19,17 @@ export function complain(error) {
 }
 
 export function downloads(words, ids) {
-  const link = (kind, name) => {
-    const href = `api/results.${kind}?${new URLSearchParams(ids.map((id) => ["id", id]))}`;
-    return make("a", { href, download: "", ariaLabel: `${words} as ${name}` }, name);
+  const offer = (kind, name) => {
+    // A page with explanations takes some seconds to make.
+    const onclick = async ({ currentTarget: pressed }) => {
+      if (pressed.ariaBusy === "true") return;
+      Object.assign(pressed, { ariaBusy: "true", textContent: "Preparing…" });
+      await download(kind, ids).catch(complain);
+      Object.assign(pressed, { ariaBusy: "false", textContent: name });
+    };
+    return button(onclick, { ariaLabel: `${words} as ${name}` }, name);
   };
-  return [words, link("json", "JSON"), link("csv", "CSV"), link("html", "Page")];
+  return [words, offer("json", "JSON"), offer("csv", "CSV"), offer("html", "Page")];
 }
 
 export function showRecording(next, change, alike) {
