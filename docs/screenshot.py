@@ -8,6 +8,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from ecgfuse.formats import files_of
+from ecgfuse.inference.builtin import find_model
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from browser import chromium
@@ -20,7 +21,7 @@ def main(recording: str, model: str = "rhythm") -> None:
     expect.set_options(timeout=300_000)
     with (
         tempfile.TemporaryDirectory() as folder,
-        serving(Path(folder), "--model", model) as (address, _),
+        serving(Path(folder), "--model", find_model(model).absolute()) as (address, _),
         chromium() as browser,
     ):
         page = browser.new_page(viewport={"width": 1280, "height": 600})

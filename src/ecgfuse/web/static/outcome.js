@@ -96,7 +96,7 @@ const choiceForm = (choices, reply) =>
   form("Choice", make("select", {}, ...choices.map((each) => new Option(each))), reply, "primary");
 
 /** What was chosen for this recording, so that it can be changed. */
-function settings({ settings: given, signal, question: asked, recordings }, change) {
+function settings({ settings: given, signal, question: asked, recordings, answer: found }, change) {
   const menu = (label, key, options) => {
     const onchange = (event) => change({ [key]: event.target.value || null });
     const select = make("select", { id: `set-${key}`, onchange }, ...options);
@@ -106,7 +106,7 @@ function settings({ settings: given, signal, question: asked, recordings }, chan
   const leads = (signal?.leads ?? []).map((lead) => new Option(lead));
   return [
     recordings.length > 1 && menu("Recording", "recording", recordings.map((each) => new Option(each))),
-    leads.length > 1 && menu("Classify lead", "lead", [new Option("as the model prefers", ""), ...leads]),
+    leads.length > 1 && (given.lead || !(found?.leads.length > 1)) && menu("Classify lead", "lead", [new Option("as the model prefers", ""), ...leads]),
     given.rate && asked?.setting !== "rate" && rateForm(given.rate, (rate) => change({ rate })),
   ];
 }
