@@ -1,4 +1,4 @@
-"""Renew images/serve.png: `python docs/screenshot.py "$ECGFUSE_DATA/mitdb/202.hea" [MODEL]`."""
+"""Renew images/serve.png: `python docs/screenshot.py "$ECGFUSE_DATA/mitdb/202.hea"`."""
 
 import sys
 import tempfile
@@ -8,7 +8,6 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from ecgfuse.formats import files_of
-from ecgfuse.inference.builtin import find_model
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from browser import chromium
@@ -17,11 +16,11 @@ from served import serving
 PICTURE = Path(__file__).parent / "images" / "serve.png"
 
 
-def main(recording: str, model: str = "rhythm") -> None:
+def main(recording: str) -> None:
     expect.set_options(timeout=300_000)
     with (
         tempfile.TemporaryDirectory() as folder,
-        serving(Path(folder), "--model", find_model(model).absolute()) as (address, _),
+        serving(Path(folder), "--model", "rhythm") as (address, _),
         chromium() as browser,
     ):
         page = browser.new_page(viewport={"width": 1280, "height": 600})
@@ -33,7 +32,7 @@ def main(recording: str, model: str = "rhythm") -> None:
         page.locator("summary").click()
         name = page.locator(".tracks > span").first.evaluate("span => span.firstChild.data")
         with page.expect_response(lambda response: "/views" in response.url, timeout=300_000):
-            page.locator(".episode-list button", has_text=name).first.click()
+            page.locator(".episode-list button", has_text=name).last.click()
         page.locator("summary").click()
         expect(page.locator("#paper")).to_have_attribute("aria-busy", "false")
         page.wait_for_timeout(3000)
