@@ -46,7 +46,7 @@ def test_the_committed_parameters_are_the_demo():
         ({"head.kind": "dense"}, r"dense is trained with the encoders"),
         ({"fusion.alpha": "learn"}, r"learn needs trained encoders"),
         ({"split.by": "segment"}, r"Set evaluate.unit to segment"),
-        (TRAINED | {"fusion.kind": "stack"}, r"Use a classical head"),
+        (TRAINED | {"fusion.kind": "stack"}, r"dense cannot be stacked"),
         (TRAINED | {"training.top": "vgg"}, r"unknown preset 'vgg'.*densenet169"),
     ],
 )

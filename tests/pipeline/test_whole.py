@@ -27,6 +27,16 @@ SMALL_ENCODERS = {
     "resnet1d": {"channels": [4]},
 }
 VIEW_FOR = {"image": "trace", "signal": "signal", "table": "rhythm"}
+CONTEXT = {"segment": {"kind": "beats", "context_s": 10, "limit": 2}}
+NEEDS = {
+    "page": {
+        "dataset.leads": "all",
+        "dataset.limit": 24,
+        "segment.zscore": False,
+        "fusion.leads": "joint",
+        "views.v.size": [96, 162],
+    }
+}
 
 
 def view(kind):
@@ -47,7 +57,10 @@ def alone(view_kind, encoder_kind):
 
 def every_part():
     for kind, each in VIEWS.items():
-        yield f"view-{kind}", alone(kind, "timm" if each.output == "image" else "identity")
+        # tests/inference/test_pictures.py has a study of pictures.
+        if kind != "image":
+            read = alone(kind, "timm" if each.output == "image" else "identity")
+            yield f"view-{kind}", read | (CONTEXT if each().needs_context else NEEDS.get(kind, {}))
     for kind, each in ENCODERS.items():
         trained = {"training.epochs": 1, "head.kind": "dense"}
         yield f"encoder-{kind}", alone(VIEW_FOR[each.takes[0]], kind) | trained
@@ -80,6 +93,8 @@ def segmented(tmp_path_factory):
 def test_every_part_trains_and_its_saved_model_repeats_the_pipeline(changes, segmented, tmp_path):
     shutil.copytree(segmented, tmp_path, dirs_exist_ok=True)
     study = study_of(tmp_path, TWO_LEADS | changes)
+    if {"segment", "segment.zscore"} & set(changes):
+        in_process.prepare(study)
     for name in study.params.views:
         render.run(study, name)
     in_process.fit(study)
