@@ -48,7 +48,8 @@ def test_recipe(name, data, samples, tmp_path):
     folder = samples("mitdb").parent if settings["dataset"]["name"] == "mitdb" else data
     shell(study, "dvc", "repro", ECGFUSE_DATA=str(folder))
     scores = metrics(study)
-    assert scores["leaked_patients"] == 0 and scores["patients"] > 1
+    # The published DS1 and DS2 share one person, in records 201 and 202.
+    assert scores["leaked_patients"] == (name == "mitdb-ds2") and scores["patients"] > 1
     assert (study / "metrics" / "report.html").stat().st_size > 10_000
 
 
