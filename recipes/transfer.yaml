@@ -2,8 +2,9 @@
 # The paper's exercise tests are private. PTB-XL's normal, MI and LBBB records are a stand-in.
 # The paper's split: dvc exp run -S split.by=recording
 # Our choices: the wavelet levels, the epochs, the rate's decay and the size of the augmentation.
-# Only training rows are undersampled. We depart in standardising the features before the last
-# layer: those of the a1 weights are so small that the paper's rate otherwise stays near chance.
+# Only training rows are undersampled.
+# We depart in reading ResNet-18 at stride 8, averaging over time only, and standardising those
+# features. With the a1 weights and the paper's rate, its last stage stays at or near chance.
 version: 1
 seed: 0
 
@@ -41,8 +42,8 @@ encoders:
     kind: timm
     model: resnet18.a1_in1k
     weights: pretrained
-    stage: -1
-    pooling: global
+    stage: 2
+    pooling: time
     frozen_stages: 0
 
 training:

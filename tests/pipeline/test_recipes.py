@@ -62,7 +62,7 @@ def bimodal(samples):
         "encoders.default.model": "resnet18.a1_in1k",
         "encoders.default.stage": 2,
         "encoders.default.pooling": "time",
-        "training.epochs": 5,
+        "training.epochs": 4,
     }
 
 
@@ -75,7 +75,7 @@ def blendnet(samples):
             "binary": {"kind": "binary", "size": 64},
         },
         "split.by": "segment",
-        "training.epochs": 8,
+        "training.epochs": 6,
     }
 
 
@@ -87,7 +87,7 @@ def cwt_sift(samples):
         "split": {"by": "segment", "folds": 1},
         "views.beat.size": 32,
         "encoders.default.channels": [16, 16, 32, 64],
-        "training.epochs": 10,
+        "training.epochs": 4,
     }
 
 
