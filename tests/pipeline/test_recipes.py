@@ -93,7 +93,7 @@ def cwt_sift(samples):
 
 def transfer(samples):
     samples("ptbxl")
-    return {"dataset.limit": 2000, "views.image.size": 64, "split.test": 0.4, "training.epochs": 8}
+    return {"views.image.size": [48, 96], "split.validation": 0.1, "training.epochs": 6}
 
 
 @pytest.mark.parametrize("method", [bimodal, blendnet, cwt_sift, transfer])
