@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from ecgfuse.arrays import Floats, Indices
+from ecgfuse.arrays import Floats, Images, Indices
 from ecgfuse.views.segments import Segments
 from ecgfuse.views.view import ImageView
 
@@ -28,7 +28,7 @@ class BeatStack(ImageView):
     before_ms: float = Field(900.0, ge=50, le=5000, description="Shown before the R wave.")
     after_ms: float = Field(380.0, ge=50, le=5000, description="Shown after the R wave.")
 
-    def rows(self, segments: Segments) -> Floats:
+    def rows(self, segments: Segments) -> Images:
         rate_hz = segments.rate_hz
         images = np.full((len(segments), self.height, self.width, 1), 128, np.uint8)
         offsets_ms = np.linspace(-self.before_ms, self.after_ms, self.width, endpoint=False)
@@ -56,7 +56,8 @@ def by_beat_count(segments: Segments, fewest: int) -> Iterator[tuple[Indices, Fl
     counts = np.array([len(beats) for beats in found])
     for count in np.unique(counts[counts >= fewest]):
         group = np.flatnonzero(counts == count)
-        leads, beats = signals[group].astype(np.float64), np.array([found[k] for k in group])
+        leads = signals[group].astype(np.float64)
+        beats = np.array([found[k] for k in group.tolist()])
         complexes = around(leads, beats, _QRS_S, rate_hz)
         span = np.maximum(np.median(np.ptp(complexes, axis=2), axis=1), 1e-9)
         upward = np.median(at(leads, beats) - complexes.mean(axis=2), axis=1) >= 0

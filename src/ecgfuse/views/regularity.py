@@ -89,7 +89,8 @@ def _patterns(rr: Floats) -> list[Floats]:
 def _scatter(rr: Floats, kept: Mask) -> list[Floats]:
     """The spread of the intervals that are `kept`, and of the steps from one to the next."""
     order = np.argsort(~kept, axis=1, kind="stable")
-    relative, kept = at(rr, order) / _quantile(rr, kept, 0.5)[:, None], at(kept, order)
+    relative = at(rr, order) / _quantile(rr, kept, 0.5)[:, None]
+    kept = np.take_along_axis(kept, order, 1)
     steps, stepped = np.abs(np.diff(relative)), kept[:, 1:]
     spreads = [
         relative.std(axis=1, where=kept),
