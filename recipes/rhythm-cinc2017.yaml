@@ -39,7 +39,7 @@ encoders:
     pooling: height
 
 training:
-  epochs: 10
+  epochs: 8
   batch_size: 64
   optimizer: adamw
   learning_rate: 0.004

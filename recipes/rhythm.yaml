@@ -111,7 +111,7 @@ head:
 calibration:
   method: temperature
   error_rate: 0.02
-  weights: {AFIB: 1.3, unreadable: 5}
+  weights: {AFIB: 1.2, unreadable: 7}
 
 evaluate:
   unit: recording
