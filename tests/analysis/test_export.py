@@ -166,7 +166,9 @@ def test_other_heads_say_that_they_cannot_be_exported(kind, fit, tmp_path):
 
 @pytest.mark.slow
 def test_a_folder_with_graphs_predicts_alike_without_pytorch(fit, tmp_path):
-    predictor, _ = fit(MAPS | {"encoders.default.channels": [8, 16]})
+    predictor, _ = fit(
+        MAPS | {"encoders.default.channels": [8, 16], "encoders.default.pooling": "height"}
+    )
     command("--model", predictor.folder, "--folder", "--out", tmp_path / "fast")
     recording = simulate("SB", 5, 0)
     np.savez(tmp_path / "x.npz", signals=recording.signals)

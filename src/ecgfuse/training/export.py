@@ -75,12 +75,14 @@ def export_folder(predictor: Predictor, target: Path) -> float:
 def _write_graph(encoder: Encoder, weights: Path, rows: NDArray[Any], source: Path) -> None:
     """The graph points into the safetensors file, so the weights are stored once."""
     from onnx.external_data_helper import set_external_data
+    from torch.nn import Sequential
 
     from ecgfuse.training.onnx_conversion import to_onnx
 
     branch, stored = load_branch(encoder, rows.shape[1:], weights), weights.read_bytes()
     # Optimising would change the weights. ONNX Runtime does it on loading.
-    model = to_onnx(branch, {"rows": rows}, "features", source, optimize=False)
+    # The wrapper prefixes the buffers' names: a bare `mean` would clash with an operation's.
+    model = to_onnx(Sequential(branch), {"rows": rows}, "features", source, optimize=False)
     del model.graph.value_info[:]
     for tensor in model.graph.initializer:
         if len(tensor.raw_data) >= 1024 and (offset := stored.find(tensor.raw_data)) >= 0:
