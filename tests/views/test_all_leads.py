@@ -9,10 +9,10 @@ from ecgfuse import EcgfuseError, render
 from ecgfuse.analysis.maps import along_segment
 from ecgfuse.formats.leads import TWELVE_LEADS
 from ecgfuse.pipeline.render import run
+from ecgfuse.signal.segment_batch import r_waves
 from ecgfuse.store import create_rows, create_store, open_array, write_table
 from ecgfuse.study.paths import Study
 from ecgfuse.views import VIEWS, MedianBeat, Page, Signal
-from ecgfuse.views.beats import r_waves
 
 WINDOW = np.linspace(-1, 1, 12)[:, None] * beat_train(IRREGULAR_S)
 

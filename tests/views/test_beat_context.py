@@ -9,8 +9,8 @@ from ecgfuse.inference import chunks
 from ecgfuse.signal.context import BEATS_BEFORE, context_of
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import Beats, Window
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views import BeatDifference, RrContext, Signal
-from ecgfuse.views.segments import Segments
 
 CUT = Beats(zscore=False, pad_ends=True, context_s=30)
 SAMPLES = CUT.samples(250)

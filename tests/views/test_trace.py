@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgfuse import render
-from ecgfuse.views.beats import median_beat, r_waves, without_beats
+from ecgfuse.signal.segment_batch import r_waves
+from ecgfuse.views.beats import median_beat, without_beats
 from ecgfuse.views.line import draw_line
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgfuse.arrays import Floats, Images
-from ecgfuse.views.beats import r_waves
+from ecgfuse.signal.segment_batch import r_waves
 from ecgfuse.views.trace import MedianBeat
 from ecgfuse.views.view import ImageView
 

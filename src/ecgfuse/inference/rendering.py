@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ecgfuse.arrays import Floats
 from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.signal.segment import Segmenter, Window
-from ecgfuse.views.segments import Segments
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.view import View
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from ecgfuse.arrays import Indices
 from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.parallel import map_shards
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.store import create_rows, open_array, open_store, read_attributes, take_rows
 from ecgfuse.study.segment_index import SegmentIndex
-from ecgfuse.views.segments import Segments
 
 _TASK_SAMPLES = 2**21
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ecgfuse import environment
 from ecgfuse.arrays import Floats, Indices, Mask
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.training.augment import ImageChanges, add_ectopy, change_signals, crop, drop_leads
 from ecgfuse.training.options import TrainingOptions
 from ecgfuse.training.sampling import Rows, Samples, read_rows
-from ecgfuse.views.segments import Segments
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from ecgfuse.arrays import Floats, Shape
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.signal.context import BEATS_BEFORE, Context
-from ecgfuse.views.segments import Segments
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.view import View
 
 _LARGEST_RATIO = 10

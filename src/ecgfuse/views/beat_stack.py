@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ecgfuse.arrays import Floats, Images, Indices
-from ecgfuse.views.segments import Segments
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.view import ImageView
 
 _QRS_S, _BASELINE_S = (-0.06, 0.06), (-0.3, 0.0)

@@ -9,27 +9,6 @@ SHORTEST_RHYTHM_S = 2.0
 # From the start of the P wave to the end of the T wave, around the R wave.
 _BEFORE_S, _AFTER_S = 0.3, 0.55
 _HALF_QRS_S = 0.05
-_BASELINE_S = 0.2
-
-
-def r_waves(signal: Floats, rate_hz: float) -> Indices:
-    """The R waves of one lead `(samples,)`, or one set for all of `(leads, samples)`."""
-    from ecgfuse.signal.beats import find_beats
-
-    if signal.ndim == 2:
-        signal = signal[0] if len(signal) == 1 else _magnitude(signal, rate_hz)
-    return find_beats(signal, rate_hz)
-
-
-def _magnitude(leads: Floats, rate_hz: float) -> Floats:
-    """One signal that peaks at each QRS complex, in which no lead can drown the others."""
-    from scipy.ndimage import uniform_filter1d
-
-    leads = leads.astype(np.float64)
-    power = (leads - uniform_filter1d(leads, max(round(_BASELINE_S * rate_hz), 1))) ** 2
-    # A flat lead has only rounding errors left, which must not be scaled up.
-    scale = power.mean(axis=1, keepdims=True) + 1e-12 * (leads**2).max() + 1e-300
-    return np.sqrt((power / scale).sum(axis=0))
 
 
 def median_beat(signal: Floats, peaks: Indices, before: int, after: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from ecgfuse.arrays import Images
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.views.segments import Segments
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.view import ImageView
 
 

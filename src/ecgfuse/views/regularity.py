@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices, Mask
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.beat_stack import around, at, by_beat_count
 from ecgfuse.views.beats import SHORTEST_RHYTHM_S
-from ecgfuse.views.segments import Segments
 from ecgfuse.views.view import Shape, View
 
 _COLUMNS = 60

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecgfuse.arrays import Floats
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.beats import SHORTEST_RHYTHM_S
-from ecgfuse.views.segments import Segments
 from ecgfuse.views.view import Shape, View
 
 

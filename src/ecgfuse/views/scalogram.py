@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ecgfuse.arrays import Floats, Images
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.beats import SHORTEST_RHYTHM_S, without_beats
-from ecgfuse.views.segments import Segments
 from ecgfuse.views.view import ImageView
 from ecgfuse.views.wavelets import ANALYTIC, frequencies_hz
 

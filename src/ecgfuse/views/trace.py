@@ -10,8 +10,8 @@ from pydantic import Field, field_validator
 
 from ecgfuse.arrays import Floats, Images, Shape
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.beats import median_beat
-from ecgfuse.views.segments import Segments
 from ecgfuse.views.view import LARGEST_SAMPLE, ImageView, Leads
 
 _KNEE = 1 / 40

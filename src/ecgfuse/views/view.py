@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from ecgfuse.arrays import Floats, Images, Shape
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import Options
-from ecgfuse.views.segments import Segments
+from ecgfuse.signal.segment_batch import Segments
 
 Leads = Annotated[
     Literal["one", "all"],

@@ -1,4 +1,4 @@
-"""What a view is made from."""
+"""A batch of segments with their R waves, which is what a view is made from."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.signal.beats import find_beats
 from ecgfuse.signal.context import Context
-from ecgfuse.views.beats import r_waves
+
+_BASELINE_S = 0.2
 
 
 class Segments:
@@ -45,3 +47,21 @@ class Segments:
         if self._beats is None:
             self._beats = [r_waves(self[row], self.rate_hz) for row in range(len(self))]
         return self._beats
+
+
+def r_waves(signal: Floats, rate_hz: float) -> Indices:
+    """The R waves of one lead `(samples,)`, or one set for all of `(leads, samples)`."""
+    if signal.ndim == 2:
+        signal = signal[0] if len(signal) == 1 else _magnitude(signal, rate_hz)
+    return find_beats(signal, rate_hz)
+
+
+def _magnitude(leads: Floats, rate_hz: float) -> Floats:
+    """One signal that peaks at each QRS complex, in which no lead can drown the others."""
+    from scipy.ndimage import uniform_filter1d
+
+    leads = leads.astype(np.float64)
+    power = (leads - uniform_filter1d(leads, max(round(_BASELINE_S * rate_hz), 1))) ** 2
+    # A flat lead has only rounding errors left, which must not be scaled up.
+    scale = power.mean(axis=1, keepdims=True) + 1e-12 * (leads**2).max() + 1e-300
+    return np.sqrt((power / scale).sum(axis=0))
