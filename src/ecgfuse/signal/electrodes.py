@@ -92,7 +92,7 @@ def median_beat(signals: Floats, rate_hz: float) -> Floats | None:
     guide = slow[0] if len(slow) == 1 else np.convolve(speed, np.hanning(9), "same")
     beats = find_beats(guide, _RATE_HZ)
     beats = beats[(beats >= _BEFORE) & (beats <= slow.shape[1] - _AFTER)]
-    present = np.isfinite(signals).all(axis=0)
+    present = np.asarray(np.isfinite(signals).all(axis=0))
     beats = beats[present[(beats * rate_hz / _RATE_HZ).astype(int)]]
     if len(beats) < 3:
         return None
