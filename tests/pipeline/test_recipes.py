@@ -1,19 +1,20 @@
-"""Every recipe passes `dvc repro`, shrunk, on stand-ins where the samples lack its data.
+"""Every recipe runs from its records to its report, shrunk, on stand-ins where the samples lack its data.
 
 The published methods must also learn, from real records.
 """
 
 import pytest
 import stand_ins
-from studies import ROOT, init_study, metrics, recipe, run_study, shell
+from studies import ROOT, metrics, recipe, run_study
 
+from ecgfuse.pipeline import analyses, fingerprint, report
 from ecgfuse.study.segment_index import SegmentIndex
 
 pytestmark = pytest.mark.slow
 
 # test_walkthrough.py runs these two at full size.
-NAMES = sorted({file.stem for file in (ROOT / "recipes").iterdir()} - {"demo", "chapman-quick"})
-LIMITS = {"chapman": 60, "ptbxl": 500}
+NAMES = sorted({file.stem for file in (ROOT / "recipes").iterdir()} - {"demo", "chapman-best"})
+LIMITS = {"chapman": 60, "ptbxl": 500, "cinc2017": 200, "pool": 100}
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +27,8 @@ def shrunk(settings):
     changes = {"split.folds": 1}
     if limit := LIMITS.get(settings["dataset"]["name"]):
         changes["dataset.limit"] = limit
+    if settings["dataset"]["name"] == "pool":
+        changes["dataset.max_seconds"] = 30
     if settings["training"]["epochs"]:
         changes["training.epochs"] = 1
     if settings["segment"]["kind"] == "beats":
@@ -35,22 +38,26 @@ def shrunk(settings):
     if inception:
         changes["encoders.default.weights"] = "random"
     for name, view in settings["views"].items():
-        if "size" in view:
+        if isinstance(view.get("size"), int):
             changes[f"views.{name}.size"] = 75 if inception else 32
     return changes
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_recipe(name, data, samples, tmp_path):
+def test_recipe(name, data, samples, tmp_path, monkeypatch):
     settings = recipe(name)
-    study = init_study(tmp_path / "study", shrunk(settings), name)
-    # The stand-in for `mitdb` is simulated and has no beat labels.
-    folder = samples("mitdb").parent if settings["dataset"]["name"] == "mitdb" else data
-    shell(study, "dvc", "repro", ECGFUSE_DATA=str(folder))
-    scores = metrics(study)
+    # The stand-ins have no beat labels and no handheld recordings.
+    if settings["dataset"]["name"] in ("mitdb", "cinc2017", "pool"):
+        data = samples("mitdb").parent
+        samples("cinc2017")
+    monkeypatch.setenv("ECGFUSE_DATA", str(data))
+    study = run_study(tmp_path, shrunk(settings), name)
+    for stage in (fingerprint, analyses, report):
+        stage.run(study)
+    scores = metrics(tmp_path)
     # The published DS1 and DS2 share one person, in records 201 and 202.
     assert scores["leaked_patients"] == (name == "mitdb-ds2") and scores["patients"] > 1
-    assert (study / "metrics" / "report.html").stat().st_size > 10_000
+    assert (tmp_path / "metrics" / "report.html").stat().st_size > 10_000
 
 
 def bimodal(samples):
