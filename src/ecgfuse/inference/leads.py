@@ -63,7 +63,7 @@ class LeadGroups:
 
     def batches(self, segments: int) -> list[Indices]:
         """About `segments` segments at a time, in whole windows if the leads are read jointly."""
-        batch = np.arange(len(self)) // segments
+        batch: Indices = np.arange(len(self)) // segments
         if self.mode == "joint":
             batch = self.window_row // max(segments // self.leads, 1)
         order = np.argsort(batch, kind="stable")

@@ -84,8 +84,8 @@ def predict_source(
         if on_progress and timeline:
             on_progress(min(timeline[-1].end_s / duration_s, 1.0))
     lost = _lost_spans(rejected, len(leads))
-    verdict = _overall(predictor, timeline, lost, sums, sizes, folds)
-    verdict = verdict or unreadable(_why_nothing(duration_s, card.segment_s, timeline, rejected))
+    found = _overall(predictor, timeline, lost, sums, sizes, folds)
+    verdict = found or unreadable(_why_nothing(duration_s, card.segment_s, timeline, rejected))
     timeline = sorted(timeline + lost, key=lambda s: s.start_s)
     answered = timeline if verdict.probabilities else []
     heart_rate, cautions = measure(card, source, leads, answered)

@@ -40,7 +40,7 @@ class Extractor:
             _fold_batch_norms(branch, shape)
             branch.to(memory_format=layout_on(self.device))
         branch.to(self.device)
-        self._parts = split_stages(branch, frozen_stages) if frozen_stages else ()
+        self._parts = list(split_stages(branch, frozen_stages)) if frozen_stages else []
         values = int(np.prod(shape[:2]))
         on_cpu = self.device.type == "cpu"
         self._batch_rows = max(_CPU_BATCH_VALUES // values, 1) if on_cpu else _GPU_BATCH_ROWS

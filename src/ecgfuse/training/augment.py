@@ -23,7 +23,7 @@ def change_signals(windows: Floats, options: Augment, zscore: bool, random: Gene
     n, _, samples = windows.shape
     x = windows
     if options.stretch:
-        x = _stretch(x, 1 + options.stretch * random.uniform(-1, 1, n))
+        x = _stretch(x, np.asarray(1 + options.stretch * random.uniform(-1, 1, n)))
     if options.noise:
         level = options.noise * random.random((n, 1, 1), np.float32)
         if options.bursts:
@@ -39,7 +39,7 @@ def change_signals(windows: Floats, options: Augment, zscore: bool, random: Gene
     # As the segmenter would have done, had the recording been like this.
     if zscore:
         x = (x - x.mean(axis=2, keepdims=True)) / np.maximum(x.std(axis=2, keepdims=True), 1e-12)
-    gain = 1 + options.gain * random.uniform(-1, 1, n)
+    gain = np.asarray(1 + options.gain * random.uniform(-1, 1, n))
     gain[random.random(n) < options.polarity] *= -1
     return np.asarray(x * gain.astype(np.float32)[:, None, None])
 
