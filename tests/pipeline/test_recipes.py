@@ -1,4 +1,4 @@
-"""Every recipe runs from its records to its report, shrunk, on stand-ins where the samples lack its data.
+"""Every recipe runs to its report, shrunk, on stand-ins where the samples lack its data.
 
 The published methods must also learn, from real records.
 """
