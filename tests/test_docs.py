@@ -43,7 +43,9 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("name", ["methods", "results", "trust", "evaluation"])
 def test_every_experiment_has_valid_parameters(name, tmp_path):
     recipe, checked = "demo", 0
-    for line in "".join(blocks(ROOT / "docs" / f"{name}.md", "sh")).splitlines():
+    for line in (
+        "".join(blocks(ROOT / "docs" / f"{name}.md", "sh")).replace("\\\n", "").splitlines()
+    ):
         words, points = shlex.split(line, comments=True), []
         if words[:2] == ["ecgfuse", "use"]:
             recipe = words[2]
