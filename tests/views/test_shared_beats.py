@@ -7,7 +7,7 @@ from beat_trains import IRREGULAR_S, beat_train
 
 from ecgfuse.inference.rendering import render_views
 from ecgfuse.pipeline import render, rhythm, segment
-from ecgfuse.signal import beats
+from ecgfuse.signal import segment_batch
 from ecgfuse.signal.segment import Window
 from ecgfuse.store import create_store, open_array, write_table
 from ecgfuse.study.paths import Study
@@ -36,8 +36,8 @@ def test_beats_are_found_once_and_alike_in_training_and_prediction(
         write_table(store, "traces", traces)
         for name in ("beats", "excluded"):
             write_table(store, name, pd.DataFrame({"recording": [], "label": []}, dtype=object))
-    calls, find = [], beats.find_beats
-    monkeypatch.setattr(beats, "find_beats", lambda *given: calls.append(1) or find(*given))
+    calls, find = [], segment_batch.find_beats
+    monkeypatch.setattr(segment_batch, "find_beats", lambda *given: calls.append(1) or find(*given))
     segment.run(study)
     rhythm.run(study)
     for name in VIEWS:
