@@ -60,11 +60,13 @@ def open_array(path: Path, name: str, mode: Literal["r", "r+"] = "r") -> "zarr.A
     return array
 
 
-def create_rows(path: Path, name: str, shape: Sequence[int], dtype: DTypeLike) -> "zarr.Array[Any]":
-    """Create an array with a row per segment. Any one row can be read without its neighbours."""
+def create_rows(
+    path: Path, name: str, shape: Sequence[int], dtype: DTypeLike, chunk_bytes: int = 2**16
+) -> "zarr.Array[Any]":
+    """Create an array with a row per segment. Reading one row reads about `chunk_bytes`."""
     row_bytes = int(np.prod(shape[1:])) * np.dtype(dtype).itemsize
     # Zarr's cost is per chunk, so short rows share one.
-    chunk_rows = _power_of_two(2**16 // row_bytes, _SHARD_ROWS)
+    chunk_rows = _power_of_two(chunk_bytes // row_bytes, _SHARD_ROWS)
     shard_rows = _power_of_two(_SHARD_BYTES // row_bytes, _SHARD_ROWS)
     return open_store(path, "r+").create_array(
         name,

@@ -64,10 +64,19 @@ def test_stored_arrays_predict_what_scikit_learn_does(kind, twin, classes):
     np.testing.assert_allclose(ours(kind, x, y, unseen), expected, atol=2e-3)
 
 
-def test_logistic_regression_on_wide_features_is_scikit_learns():
-    x, y, unseen, _ = problem(3, features=400)
+@pytest.mark.parametrize("features", [400, 2000])
+@pytest.mark.parametrize("repeated", [0, 20])
+def test_logistic_regression_on_wide_features_is_scikit_learns(features, repeated):
+    x, y, unseen, _ = problem(3, features=features)
+    x, y = np.concatenate([x, x[:repeated]]), np.concatenate([y, y[::-1][:repeated]])
     expected = LogisticRegression(C=0.1, tol=1e-8, max_iter=2000).fit(x, y).predict_proba(unseen)
     np.testing.assert_allclose(ours("logistic", x, y, unseen), expected, atol=5e-3)
+
+
+@pytest.mark.parametrize("features", [1, 100])
+def test_logistic_regression_without_information_gives_the_classes_shares(features):
+    x, y = np.zeros((8, features), np.float32), np.array([0, 0, 0, 1] * 2)
+    np.testing.assert_allclose(ours("logistic", x, y, x[:1]), [[0.75, 0.25]], atol=1e-3)
 
 
 @pytest.mark.parametrize("c", [0.01, 100])

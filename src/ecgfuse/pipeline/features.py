@@ -26,6 +26,8 @@ Task = tuple[slice, list[tuple[list[Path], Indices]]]
 """A shard's rows, and for each model its folds' weights and the rows within it that it encodes."""
 
 _READ_ROWS = 64
+# Features are read in long runs, where large chunks are several times faster.
+_CHUNK_BYTES = 2**20
 _loading = threading.Lock()
 
 
@@ -45,7 +47,7 @@ def run(study: Study, view: str) -> None:
         ]
 
     with create_store(study.features(view)) as draft:
-        values = create_rows(draft, "values", (count, folds, *shape), np.float32)
+        values = create_rows(draft, "values", (count, folds, *shape), np.float32, _CHUNK_BYTES)
         work = partial(_encode_shard, encoder, study.view(view), draft)
         tasks, label = list(map(task, shards_of(values))), f"features {view}"
         # A GPU gains nothing from several threads, and on MPS they abort the process.

@@ -5,6 +5,7 @@ Reading the matrix is the cost, so the fits share each pass over it, and it is n
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +16,9 @@ _MOST_STEPS = 1000
 _HISTORY = 8
 # A fit ends when a step lowers its loss by less than this share.
 _TOLERANCE = 1e-6
+_MAIN_DIRECTIONS = 192
+# With this many times more features than rows, it pays to solve in the span of the rows.
+_WIDE = 3
 
 
 def fit_logistic(x: Floats, labels: Indices, weights: Floats, c: float) -> Floats:
@@ -23,6 +27,22 @@ def fit_logistic(x: Floats, labels: Indices, weights: Floats, c: float) -> Float
     `x` is `(n, features)`; `labels` and `weights` are `(fits, n)`. Returns
     `(fits, classes, features + 1)`, with the intercept last.
     """
+    if x.shape[1] < _WIDE * len(x) or not x.any():
+        return _minimise(x, labels, weights, c)
+    from scipy.linalg import get_lapack_funcs, solve_triangular
+
+    # The best coefficients are a sum of rows, and the Cholesky factor of the rows' products holds
+    # their coordinates in that span. Pivoting drops the rows that others already span.
+    factor, pivots, rank, _ = get_lapack_funcs("pstrf", [x])(x @ x.T, lower=True)
+    factor, pivots = np.tril(factor[:, :rank]), pivots - 1
+    found = _minimise(factor, labels[:, pivots], weights[:, pivots], c)
+    shares = np.zeros((len(x), found.shape[0] * found.shape[1]), x.dtype)
+    inside = found[..., :-1].reshape(shares.shape[1], rank).T
+    shares[pivots[:rank]] = solve_triangular(factor[:rank], inside, trans="T", lower=True)
+    return np.concatenate([(shares.T @ x).reshape(*found.shape[:2], -1), found[..., -1:]], axis=2)
+
+
+def _minimise(x: Floats, labels: Indices, weights: Floats, c: float) -> Floats:
     fits, classes = len(labels), int(labels.max()) + 1
     # Of two classes only the second has coefficients.
     free = slice(int(classes == 2), None)
@@ -38,9 +58,11 @@ def fit_logistic(x: Floats, labels: Indices, weights: Floats, c: float) -> Float
         gradient[..., -1] = excess.sum(axis=2)
         return gradient
 
-    gradient = gradient_at(point, logits)
+    gradient, main = gradient_at(point, logits), _MainDirections(x)
     for _ in range(_MOST_STEPS):
-        direction = _direction(gradient, history)
+        p = softmax(logits)
+        curvature = (weights * p * (1 - p)).mean(axis=(1, 2), keepdims=True).astype(x.dtype)
+        direction = _direction(gradient, history, main.inverse_hessian(curvature))
         moves = np.zeros(truth.shape)
         products = x @ direction[..., :-1].reshape(-1, x.shape[1]).T
         moves[..., free] = products.reshape(len(x), fits, -1).swapaxes(0, 1)
@@ -58,15 +80,51 @@ def fit_logistic(x: Floats, labels: Indices, weights: Floats, c: float) -> Float
     return np.pad(point, ((0, 0), (free.start, 0), (0, 0)))
 
 
-def _direction(gradient: Floats, history: deque[tuple[Floats, Floats, Floats]]) -> Floats:
-    """The two-loop recursion of L-BFGS."""
+class _MainDirections:
+    """CNN features are so correlated that a few directions hold most of the loss's curvature.
+
+    Shortening the steps along those takes a fraction of the steps.
+    """
+
+    def __init__(self, x: Floats) -> None:
+        from sklearn.utils.extmath import randomized_svd
+
+        count, self.rows = min(_MAIN_DIRECTIONS, *x.shape), len(x)
+        _, lengths, self.axes = randomized_svd(x, count, n_iter=0, random_state=0)
+        self.energy = lengths**2
+
+    def inverse_hessian(self, curvature: Floats) -> Callable[[Floats], Floats]:
+        """Up to a factor, if each fit's rows all had the same `curvature` `(fits, 1, 1)`."""
+        rest = 1 + curvature * self.energy[-1]
+        shrink = rest / (1 + curvature * self.energy) - 1
+
+        def apply(vector: Floats) -> Floats:
+            along = vector[..., :-1].reshape(-1, self.axes.shape[1]) @ self.axes.T
+            change = (along.reshape(*vector.shape[:2], -1) * shrink).reshape(
+                along.shape
+            ) @ self.axes
+            result = vector.copy()
+            result[..., :-1] += change.reshape(*vector.shape[:2], -1)
+            result[..., -1:] *= rest / (1e-6 + curvature * self.rows)
+            return result
+
+        return apply
+
+
+def _direction(
+    gradient: Floats,
+    history: deque[tuple[Floats, Floats, Floats]],
+    start: Callable[[Floats], Floats],
+) -> Floats:
+    """The two-loop recursion of L-BFGS, from the inverse Hessian `start`."""
     direction, shares = -gradient, []
     for step, change, scale in reversed(history):
         shares.append(scale * _dot(step, direction))
         direction -= shares[-1] * change
+    direction = start(direction)
     if history:
         step, change, _ = history[-1]
-        direction *= _ratio(_dot(step, change), _dot(change, change))
+        direction *= _ratio(_dot(step, change), _dot(change, start(change)))
     for (step, change, scale), share in zip(history, reversed(shares), strict=True):
         direction += (share - scale * _dot(change, direction)) * step
     return direction
