@@ -23,8 +23,8 @@ from ecgfuse.training.checkpoint import Epoch
 from ecgfuse.workflows import in_process
 
 RECIPE = Path(__file__).parents[1] / "recipes" / "bimodal.yaml"
-QUICK_ENCODER = {"stage": 2, "pooling": "time", "frozen_stages": 2}
-QUICK_TRAINING = {"epochs": 2, "batch_size": 16, "schedule": "one-cycle", "learning_rate": 3e-4}
+QUICK_ENCODER = {"stage": 2, "frozen_stages": 2}
+QUICK_TRAINING = {"epochs": 7, "batch_size": 16, "schedule": "one-cycle", "learning_rate": 3e-3}
 
 
 def study_of(folder: Path, size: int, encoder: dict[str, Any], training: dict[str, Any]) -> Study:

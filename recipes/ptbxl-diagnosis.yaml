@@ -1,5 +1,5 @@
-# PTB-XL's five superclasses from 12 leads, on its official split. It is the built-in `diagnosis`.
-# A 12-lead network votes with a small CNN on an image of the median beat, a band for each lead.
+# PTB-XL's five superclasses from 12 leads, on its official split. Three models vote: a network on
+# the signal, a small CNN on a heat map of the median beats, and a frozen ResNet on their plots.
 version: 1
 seed: 0
 
@@ -37,6 +37,12 @@ views:
     before_ms: 200
     after_ms: 440
     range_mv: 3
+  plots:
+    kind: median-beat
+    size: 64
+    before_ms: 200
+    after_ms: 450
+    range_mv: 1.5
 
 encoders:
   signal:
@@ -52,6 +58,13 @@ encoders:
     channels: [24, 48, 64]
     batch_norm: true
     pooling: none
+  plots:
+    kind: timm
+    model: resnet18.a1_in1k
+    weights: pretrained
+    stage: 2
+    pooling: height
+    frozen: true
 
 training:
   epochs: 30
@@ -69,6 +82,8 @@ fusion:
   kind: vote
   mean: logits
   leads: joint
+  heads:
+    plots: {kind: logistic, c: 0.0003}
 
 head:
   kind: dense

@@ -10,7 +10,7 @@ from ecgfuse.signal.context import BEATS_BEFORE, context_of
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import Beats, Window
 from ecgfuse.signal.segment_batch import Segments
-from ecgfuse.views import BeatDifference, RrContext, Signal
+from ecgfuse.views import BeatDifference, BeatLikeness, RrContext, Signal
 
 CUT = Beats(zscore=False, pad_ends=True, context_s=30)
 SAMPLES = CUT.samples(250)
@@ -20,7 +20,8 @@ def views_of(lead, beats_s):
     starts = np.rint(np.multiply(beats_s, 250)).astype(int) - CUT.before(250)
     assert len(CUT.usable(lead, starts, 250)) == len(starts)
     segments = Segments.of_rows(CUT.take(lead, starts, 250), SAMPLES, 250)
-    return RrContext().render_segments(segments), BeatDifference().render_segments(segments)
+    views = RrContext(), BeatDifference(), BeatLikeness()
+    return [view.render_segments(segments) for view in views]
 
 
 def chunks_of(signals, segmenter, views=()):
@@ -42,10 +43,22 @@ def test_intervals_are_counted_from_the_mark_and_filled_beyond_the_ends():
 def test_in_bigeminy_the_early_beats_are_the_ones_that_differ(gain):
     normal_s = np.arange(0.1, 9, 1.6)
     lead = gain * (beat_train(normal_s) - 1.5 * beat_train(normal_s + 0.6))
-    rr, difference = views_of(lead, np.sort([*normal_s, *(normal_s + 0.6)]))
+    rr, difference, likeness = views_of(lead, np.sort([*normal_s, *(normal_s + 0.6)]))
     np.testing.assert_allclose(rr[1:-1:2, 6], np.log(0.6 / 1.0), atol=0.02)
     assert np.abs(difference[2::2]).max() < 0.05
     assert (difference[1::2, CUT.before(250)] < -1.5).all()
+    qrs_correlation = np.tanh(likeness[:, 3])
+    assert qrs_correlation[2::2].min() > 0.9 and qrs_correlation[1::2].max() < 0.3
+
+
+def test_likeness_tells_a_wide_beat_whatever_the_gain_and_polarity():
+    beats_s, time_s = np.arange(0.5, 10), np.arange(2500) / 250
+    widths_s = np.where(np.arange(10) == 4, 0.03, 0.01)
+    lead = np.exp(-(((time_s[:, None] - beats_s) / widths_s) ** 2) / 2).sum(axis=1)
+    likeness = views_of(lead, beats_s)[2]
+    np.testing.assert_allclose(views_of(-4 * lead, beats_s)[2], likeness, atol=0.01)
+    wider = likeness[:, 12:16]
+    assert (wider[4] > 0.6).all() and np.abs(np.delete(wider, 4, axis=0)).max() < 0.05
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

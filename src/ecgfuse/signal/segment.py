@@ -116,7 +116,7 @@ class Beats(Segmenter):
         ge=10,
         le=900,
         description="Find the usual beat and RR interval within this time of each beat, for the "
-        "views `rr-context` and `beat-difference`.",
+        "views `rr-context`, `beat-difference` and `beat-likeness`.",
     )
 
     @field_validator("detector")
