@@ -59,6 +59,10 @@ class Xgboost(Head):
     trees: int = Field(100, ge=1, description="The number of boosting rounds.")
     depth: int = Field(3, ge=1, description="The greatest depth.")
     learning_rate: float = Field(0.1, gt=0, description="The shrinkage of each round.")
+    feature_share: float = Field(
+        1, gt=0, le=1, description="The share of the features, drawn at random, that a split tries."
+    )
+    min_leaf_weight: float = Field(1, ge=0, description="XGBoost's `min_child_weight`.")
 
     def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
         import xgboost
@@ -68,6 +72,8 @@ class Xgboost(Head):
             "num_class": int(y.max()) + 1,
             "max_depth": self.depth,
             "eta": self.learning_rate,
+            "colsample_bynode": self.feature_share,
+            "min_child_weight": self.min_leaf_weight,
             "max_bin": 64,
             "seed": seed,
             "nthread": 1,
