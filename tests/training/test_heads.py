@@ -107,6 +107,16 @@ def test_xgboost_matches_its_own_classifier():
     np.testing.assert_allclose(ours("xgboost", x, y, unseen), expected, atol=1e-4)
 
 
+def test_xgboost_samples_features_and_keeps_leaves_large():
+    x, y, unseen, _ = problem(3)
+    twin = xgboost.XGBClassifier(
+        n_estimators=100, max_depth=3, learning_rate=0.1, max_bin=64, random_state=0,
+        colsample_bynode=0.3, min_child_weight=5,
+    )  # fmt: skip
+    found = ours("xgboost", x, y, unseen, feature_share=0.3, min_leaf_weight=5)
+    np.testing.assert_allclose(found, twin.fit(x, y).predict_proba(unseen), atol=1e-4)
+
+
 def test_a_grid_lists_every_combination():
     head = HEADS["xgboost"](learning_rate=0.05, grid={"trees": [1, 2], "depth": [3, 5]})
     found = {(each.trees, each.depth, each.learning_rate) for each in head.candidates()}

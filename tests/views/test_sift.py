@@ -61,6 +61,12 @@ def test_the_image_is_what_pywavelets_and_opencv_give(beat, square):
     np.testing.assert_array_equal(render(beat, 128, "sift", square=square)[0], image[..., 2:])
 
 
+@pytest.mark.parametrize(("place", "name"), list(enumerate(["mexican-hat", "morlet", "sift"])))
+def test_only_repeats_one_channel(beat, place, name):
+    whole = render(beat, 128, "cwt-sift")
+    np.testing.assert_array_equal(render(beat, 128, "cwt-sift", only=name), whole[..., [place] * 3])
+
+
 def test_circles_cover_the_keypoints_and_little_else(beat):
     image = render(beat, 128, "sift", keypoints="circles", size=(64, 82))[0, ..., 0]
     x, y, diameter = find_keypoints(stretch(transform(beat, "morl"))).T

@@ -88,11 +88,18 @@ class CwtSift(Sift):
 
     kind: str = "cwt-sift"
     channels = 3
+    only: Literal["mexican-hat", "morlet", "sift"] | None = Field(
+        None, description="Put this one in all three channels, to measure it alone."
+    )
 
     def row_hz(self, samples: int, rate_hz: float) -> None:
         """A row is one scale, which is a different frequency for each wavelet."""
 
     def row(self, signal: Floats, rate_hz: float) -> Images:
         hat, morlet = self._transform(signal, "mexican-hat"), self._transform(signal, "morlet")
-        planes = self._channel(hat), self._channel(morlet), self._keypoint_map(morlet)
-        return np.stack(planes, axis=-1)
+        planes = {
+            "mexican-hat": self._channel(hat),
+            "morlet": self._channel(morlet),
+            "sift": self._keypoint_map(morlet),
+        }
+        return np.stack([planes[self.only or name] for name in planes], axis=-1)
