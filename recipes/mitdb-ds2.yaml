@@ -1,7 +1,8 @@
 # AAMI beat classes on MIT-BIH lead II, trained on de Chazal's DS1 and tested on all of DS2.
-# One small network reads the beat's scalogram, its RR intervals and its difference from the usual
-# beat. The settings were chosen by cross-validation inside DS1. The three validation records only
-# calibrate; between them they hold every class.
+# Boosted trees read a small CNN's features of the beat's scalogram, its RR intervals, and statistics
+# of its difference from the usual beat. With more CNN features the trees learn the training
+# patients. The settings were chosen by cross-validation inside DS1. The three validation records
+# only calibrate; between them they hold every class.
 version: 1
 seed: 0
 
@@ -38,22 +39,17 @@ views:
     wavelet: mexican-hat
     scales: 16
     size: [16, 32]
-  difference:
-    kind: beat-difference
   rr:
     kind: rr-context
+  likeness:
+    kind: beat-likeness
 
 encoders:
   default:
     kind: blendnet
-    channels: [8, 16]
+    channels: [8, 4]
     batch_norm: true
     pooling: global
-  difference:
-    kind: resnet1d
-    channels: [8, 16]
-    kernel: 9
-    pooling: average-max
 
 training:
   epochs: 3
@@ -70,7 +66,12 @@ fusion:
   leads: shared
 
 head:
-  kind: dense
+  kind: xgboost
+  trees: 100
+  depth: 4
+  learning_rate: 0.15
+  feature_share: 0.15
+  min_leaf_weight: 5
 
 calibration:
   method: temperature
