@@ -89,8 +89,10 @@ def _sketch(views: Sequence[Rows], rows: Indices, seed: int) -> Floats:
 
     parts = []
     for view in views:
-        batches = np.array_split(rows, -(-len(rows) // 128))
-        small = np.concatenate([_shrink(read_rows(view, batch)) for batch in batches])
+        # Filled in place: small results kept between the large batches can fragment the heap.
+        small = np.empty((len(rows), _shrink(read_rows(view, rows[:1])).size), np.float32)
+        for start in range(0, len(rows), 128):
+            small[start : start + 128] = _shrink(read_rows(view, rows[start : start + 128]))
         parts.append(small / (np.sqrt(small.var(axis=0).sum()) or 1))
     points = np.hstack(parts)
     pca = PCA(min(_SKETCH_SIZE, *points.shape), random_state=seed)
