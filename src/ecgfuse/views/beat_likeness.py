@@ -1,7 +1,6 @@
 """Statistics of how much a beat resembles the usual beat, whatever the gain and polarity."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ecgfuse.arrays import Floats, Indices, Shape
 from ecgfuse.signal.segment_batch import Segments
@@ -24,6 +23,8 @@ class BeatLikeness(ContextView):
         return (21,)
 
     def rows(self, segments: Segments) -> Floats:
+        from scipy.ndimage import uniform_filter1d
+
         beats, usual = segments.signals, self._context(segments).usual
         span = np.maximum(np.ptp(usual, axis=1), np.ptp(beats, axis=1) / 10)[:, None] + 1e-9
         beats, usual = ((e - np.median(e, axis=1, keepdims=True)) / span for e in (beats, usual))
