@@ -27,7 +27,7 @@ from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import files_of, read
 
 # The writers import one another as the tests do.
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 import clinical_writers
 import device_writers
 import ecg_writers

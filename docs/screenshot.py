@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from ecgfuse.formats import files_of
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "helpers"))
 from browser import chromium
 from served import serving
 

@@ -4,7 +4,7 @@
 simulated and says so in its name and header: its class means nothing but a heart rate, so scores
 on these folders show that a recipe runs and no more.
 
-    python tests/stand_ins.py FOLDER SAMPLES_FOLDER
+    python tests/helpers/stand_ins.py FOLDER SAMPLES_FOLDER
 """
 
 import re

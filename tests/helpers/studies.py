@@ -15,7 +15,7 @@ from ecgfuse.params import Params
 from ecgfuse.study.paths import Study
 from ecgfuse.workflows import in_process
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
 
 TINY = {

@@ -4,7 +4,7 @@ import json
 import zipfile
 from pathlib import Path
 
-ARCHIVE = Path(__file__).parent / "released" / "85fc13f.zip"
+ARCHIVE = Path(__file__).parents[1] / "released" / "85fc13f.zip"
 
 
 def unpack(folder):
