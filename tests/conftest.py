@@ -17,6 +17,8 @@ settings.load_profile("quick")
 # No test reaches a publisher's server, and none starts worker processes unless it asks to.
 os.environ["ECGFUSE_OFFLINE"] = "1"
 os.environ["ECGFUSE_WORKERS"] = "1"
+# Some tests import ONNX Runtime themselves.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 for name in ("ECGFUSE_SCHEDULER", "ECGFUSE_MIRROR"):
     os.environ.pop(name, None)
 

@@ -13,6 +13,7 @@ from safetensors.numpy import load_file
 
 from ecgfuse.arrays import Floats, Shape
 from ecgfuse.inference.encoders import Encoder, Identity
+from ecgfuse.onnx_runtime import onnx_session
 
 if TYPE_CHECKING:
     from ecgfuse.networks.branch import Branch
@@ -43,13 +44,3 @@ def load_branch(encoder: Encoder, shape: Shape, weights: Path) -> "Branch":
     from ecgfuse.networks.branch import with_weights
 
     return with_weights(encoder.build(shape, home=None), weights)
-
-
-def onnx_session(graph: Path | bytes) -> Any:
-    """On one thread, so that sums are added in one order."""
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()
-    settings = onnxruntime.SessionOptions()
-    settings.log_severity_level, settings.intra_op_num_threads = 4, 1
-    return onnxruntime.InferenceSession(graph, settings, ["CPUExecutionProvider"])

@@ -18,11 +18,12 @@ from ecgfuse.datasets.labels import RHYTHMS
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source
-from ecgfuse.inference.backends import load_branch, onnx_session
+from ecgfuse.inference.backends import load_branch
 from ecgfuse.inference.encoders import Encoder, Identity
 from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.inference.predictor import Predictor, Views
 from ecgfuse.inference.saved import ModelCard, save_model
+from ecgfuse.onnx_runtime import onnx_session
 
 if TYPE_CHECKING:
     from onnx import ModelProto
