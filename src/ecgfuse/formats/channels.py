@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.leads import is_ecg, is_other_signal
+from ecgfuse.errors import EcgfuseError, Remedy
+from ecgfuse.formats.leads import is_ecg, is_other_signal, is_standard, standard_name
 from ecgfuse.formats.limits import check_gaps
 from ecgfuse.formats.units import millivolts_per
 
@@ -52,6 +52,27 @@ def voltages(name: object, labels: Sequence[str], units: Sequence[str]) -> list[
     if not rows:
         raise EcgfuseError(f"{name} has no ECG among its channels. Export it with the ECG.")
     return rows
+
+
+def with_lead_names(name: object, channels: Channels, given: str | Sequence[str]) -> Channels:
+    """Return `channels` under the user's names, which may not contradict a lead that it names."""
+    names = [str(each).strip() for each in (given.split(",") if isinstance(given, str) else given)]
+    if len(names) != len(channels.labels) or not all(names):
+        advice = "Pass one name for each channel in {setting}, in the file's order."
+        raise EcgfuseError(
+            f"{name} has {len(channels.labels)} channel(s), "
+            f"but {sum(map(bool, names))} name(s) were given.",
+            remedy=Remedy("lead-names", advice),
+        )
+    for number, (label, wanted) in enumerate(zip(channels.labels, names, strict=True), 1):
+        if is_standard(label) and standard_name(label) != standard_name(wanted):
+            raise EcgfuseError(
+                f"{name} names its channel {number} {standard_name(label)}, not {wanted}.",
+                remedy=Remedy(
+                    "lead-names", "Leave out {setting}, or correct the file.", unset=True
+                ),
+            )
+    return replace(channels, labels=names)
 
 
 def fetch_from(signals: NDArray[Any]) -> Fetch:
