@@ -318,3 +318,51 @@ def test_cinc2017_says_that_it_names_no_patients(samples, ingest):
     assert (result.leads, result.traces["rate_hz"][0]) == (["I"], 300)
     assert "names no patients" in result.warnings[0]
     assert result.unnamed_patients == ["cinc2017"]
+
+
+def annotate(folder, name, rate_hz, marks):
+    """`marks` maps a time in seconds to a beat's symbol, or to a rhythm such as `(VT`."""
+    wfdb.wrann(
+        name,
+        "atr",
+        (rate_hz * np.array(list(marks))).astype(int),
+        ["+" if mark[0] == "(" else mark for mark in marks.values()],
+        aux_note=[mark if mark[0] == "(" else "" for mark in marks.values()],
+        write_dir=str(folder),
+    )
+
+
+def test_svdb_labels_beats_and_pools_with_mitdb(data, ingest):
+    for person, (folder, name) in enumerate([("svdb", "800"), ("svdb", "801"), ("mitdb", "101")]):
+        stand_ins.write_simulated(data / folder / name, "SR", person, 128, {"ECG1": "II"})
+        annotate(data / folder, name, 128, {1: "N", 3: "S", 4.5: "V", 5: "S", 6: "|"})
+    (data / "svdb" / "RECORDS").write_text("800\n801\n")
+    (data / "mitdb" / "RECORDS").write_text("101\n")
+    parts = [{"name": "mitdb", "task": "ds1-ds2"}, {"name": "svdb"}]
+    result = ingest(name="pool", leads="ECG1", parts=parts)
+    roles = dict(zip(result.traces["recording"], result.traces["official"], strict=True))
+    assert roles == {"mitdb/101": "train", "svdb/800": "test", "svdb/801": "train"}
+    assert result.beats["label"].tolist() == ["N", "S", "V", "S"] * 3
+    windows = ingest(name="svdb", task="rhythm", window_s=2, limit=1).labels
+    assert list(windows.values()) == ["sinus", "one-premature", "frequent-premature"]
+
+
+def test_vfdb_labels_windows_past_its_last_annotation(data, ingest):
+    stand_ins.write_simulated(data / "vfdb" / "425", "SR", 0, 250, {"ECG": "II"})
+    marks = {0.1: "(NSR\0", 2: "(HGEA", 4: "(NOISE", 6: "(PM", 8: "(ASYS\0", 10: "(VFIB\0"}
+    annotate(data / "vfdb", "425", 250, marks)
+    (data / "vfdb" / "RECORDS").write_text("425\n")
+    result = ingest(name="vfdb", window_s=2, max_seconds=14)
+    expected = ["sinus", "frequent-premature", "noise", "paced", "asystole", *["ventricular"] * 2]
+    assert list(result.labels.values()) == expected
+    assert set(result.traces["official"]) == {"test"}
+
+
+def test_ludb_comes_with_each_leads_wave_boundaries(samples, tmp_path):
+    folder = samples("ludb")
+    selection = select_records(DatasetOptions(name="ludb"), tmp_path)
+    assert folder / "data" / "1.avf" in selection.files
+    records, excluded = selection.labelled()
+    assert (len(records), excluded) == (200, [])
+    assert [record.official for record in records].count("test") == 40
+    assert (records[0].name, records[0].age, records[0].sex) == ("1", 51, "female")

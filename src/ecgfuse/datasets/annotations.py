@@ -24,6 +24,8 @@ _PREMATURE_BEATS = list("AaJSVF")
 _SINUS = {"N", "SBR", "PREX"}
 _PATTERNS = {"B", "T", "AB"}  # bigeminy and trigeminy
 _VENTRICULAR = {"VT", "VFL", "IVR"}
+# VFDB's names for rhythms that MIT-BIH also has. HGEA is high-grade ventricular ectopy.
+_SYNONYMS = {"NSR": "N", "PM": "P", "VER": "IVR", "VFIB": "VF", "HGEA": "B"}
 _LEAST_FIBRILLATION = 0.9
 
 
@@ -36,26 +38,36 @@ def aami_beats(annotations: Path) -> list[tuple[float, str]]:
     ]
 
 
-def rhythm_windows(annotations: Path, length_s: float) -> list[tuple[float, str]]:
-    """The start in seconds and the class of each whole window up to the last annotation.
+def rhythm_windows(
+    annotations: Path, length_s: float, end_s: float | None = None, assumed: str | None = None
+) -> list[tuple[float, str]]:
+    """Return the start in seconds and the class of each whole window.
 
-    The class is empty where a window is only partly in fibrillation or flutter.
+    The windows run up to `end_s`, or else up to the last annotation. `assumed` is the rhythm of a
+    record that marks none. The class is empty if a window is only partly in atrial fibrillation
+    or flutter.
     """
     times_s, symbols, notes = _read(annotations)
     changes = [at for at, note in enumerate(notes) if symbols[at] == "+" and note.startswith("(")]
-    if not changes:
-        raise EcgfuseError("it has no rhythm annotations")
-    rhythms = _with_hidden_fibrillation([notes[at].strip("(\0 ") for at in changes])
+    marked = [notes[at].strip("(\0 ") for at in changes]
+    if not marked:
+        if assumed is None or not symbols:
+            raise EcgfuseError("it has no rhythm annotations")
+        marked = [assumed]
+    rhythms = _with_hidden_fibrillation([_SYNONYMS.get(name, name) for name in marked])
+    marks_beats = len(changes) < len(symbols)
     bounds_s = np.array([0, *times_s[changes[1:]], np.inf])
     premature_s = times_s[np.isin(symbols, _PREMATURE_BEATS)]
     windows = []
-    for start_s in (np.arange(times_s[-1] // length_s) * length_s).tolist():
+    for start_s in (np.arange((end_s or times_s[-1]) // length_s) * length_s).tolist():
         ends_s = (start_s, start_s + length_s)
         overlaps = np.diff(np.clip(bounds_s, *ends_s)) / length_s
         shares: dict[str, float] = {}
         for at in np.flatnonzero(overlaps):
             shares[rhythms[at]] = shares.get(rhythms[at], 0) + overlaps[at]
         premature = int(np.ptp(np.searchsorted(premature_s, ends_s)))
+        if not marks_beats and shares.keys() & _PATTERNS:
+            premature = 2
         windows.append((start_s, _class_of(shares, premature)))
     return windows
 
@@ -77,10 +89,11 @@ def _class_of(shares: dict[str, float], premature: int) -> str:
         if fibrillation + flutter <= _LEAST_FIBRILLATION:
             return ""
         return "AFIB" if fibrillation >= flutter else "AFL"
-    if shares.keys() & _VENTRICULAR:
+    if shares.keys() & {"VF", *_VENTRICULAR}:
         return "ventricular"
-    if "P" in shares:
-        return "paced"
+    for rhythm, name in (("ASYS", "asystole"), ("NOISE", "noise"), ("P", "paced")):
+        if rhythm in shares:
+            return name
     if shares.keys() - _SINUS - _PATTERNS:
         return "other"
     return ("sinus", "one-premature", "frequent-premature")[min(premature, 2)]

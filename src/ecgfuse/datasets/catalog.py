@@ -8,11 +8,13 @@ from ecgfuse.datasets import (
     custom,
     holter,
     incartdb,
+    ludb,
     mitdb,
     ptbdb,
     ptbxl,
     simulated,
     sph,
+    svdb,
 )
 
 DATABASES = {
@@ -30,9 +32,12 @@ DATABASES = {
         cinc2017.CINC2017,
         ptbdb.PTBDB,
         mitdb.MITDB,
+        svdb.SVDB,
+        svdb.VFDB,
         holter.CHFDB,
         holter.NSRDB,
         incartdb.INCARTDB,
+        ludb.LUDB,
         combined.ARR_CHF_NSR,
         combined.CVD10,
         combined.CHAPMAN_PTBXL,
