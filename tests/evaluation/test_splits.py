@@ -1,3 +1,6 @@
+from types import SimpleNamespace
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,11 +11,19 @@ from hypothesis import strategies as st
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.assign_roles import group_patients, make_split
 from ecgfuse.evaluation.splits import ROLES, Split, SplitOptions, leaked_patients, read_split
-from ecgfuse.tasks import join_label
+from ecgfuse.tasks import join_label, task_for
 
 
-def split_of(segments, seed=0, **options):
-    return make_split(segments, SplitOptions(**options), seed)
+def split_of(segments, seed=0, classes=None, multilabel=False, **options):
+    task = task_for(classes or sorted(set(segments["label"])), multilabel)
+    targets = task.targets(segments["label"])
+    return make_split(segments, targets, task, SplitOptions(**options), seed)
+
+
+def split_of_numbers(values, seed=0, **options):
+    task = SimpleNamespace(numeric=True)
+    segments = segment_table([""] * len(values), database=np.arange(len(values)) % 2)
+    return make_split(segments, values[:, None], task, SplitOptions(**options), seed)
 
 
 def beats(counts):
@@ -105,9 +116,16 @@ def test_identical_recordings_chain_their_patients():
     assert group_patients(segments).tolist() == [0, 0, 0, 0, 1]
 
 
-@pytest.mark.parametrize("by", ["patient", "recording"])
-def test_identical_recordings_stay_together(by):
-    segments = segment_table(["a"] * 30 + ["b"] * 30, content=np.arange(60) // 2)
+@pytest.mark.parametrize("by", get_args(SplitOptions.model_fields["by"].annotation))
+def test_a_copy_stays_with_its_original_in_every_kind_of_split(by):
+    rng = np.random.default_rng(0)
+    segments = segment_table(
+        list("aabb" * 30),
+        content=np.arange(120) // 2,
+        database=rng.choice(["x", "y", "z"], 120),
+        official=rng.choice(ROLES, 120, p=[0.7, 0.15, 0.15]),
+        date=[f"{year}-01-01" for year in rng.integers(1990, 2020, 120)],
+    )
     roles = split_of(segments, by=by, folds=3).roles
     assert (roles[:, ::2] == roles[:, 1::2]).all()
 
@@ -210,7 +228,7 @@ def test_a_class_of_one_database_trains_every_fold(capsys):
 
 def test_a_label_that_leaves_classes_open_is_spread_but_is_no_class():
     labels = np.array(["a"] * 10 + ["b"] * 10 + ["?a;?b"] * 10 + ["?a;?c"])
-    (roles,) = make_split(segment_table(labels), SplitOptions(), 0, ["a", "b"]).roles
+    (roles,) = split_of(segment_table(labels), classes=["a", "b", "c"]).roles
     assert (roles[labels == "?a;?b"] == "test").sum() == 2
 
 
@@ -221,7 +239,7 @@ def test_findings_and_their_known_absence_are_spread_over_the_folds():
     unknown = rng.random((600, 4)) < [0, 0.2, 0, 0.95]
     labels = [join_label(names[p & ~u], names[u]) for p, u in zip(present, unknown, strict=True)]
     segments = segment_table(labels, np.arange(600) * 2 // 3)
-    split = make_split(segments, SplitOptions(folds=5), 0, list(names), multilabel=True)
+    split = split_of(segments, classes=list(names), multilabel=True, folds=5)
     assert leaked_patients(split) == 0
     for known in (present & ~unknown, ~present & ~unknown):
         tested = (split.roles == "test").astype(int) @ known
@@ -235,3 +253,48 @@ def test_each_database_without_validation_records_gives_some():
     (roles,) = split_of(segments, by="official").roles
     assert (roles[:6] == official[:6]).all()
     assert (roles[6:] == "validation").sum() == 2
+
+
+def test_every_fold_gets_its_share_of_each_quantile_of_a_number():
+    values = np.random.default_rng(0).lognormal(size=300)
+    tested = split_of_numbers(values, folds=5).roles == "test"
+    deciles = pd.qcut(values, 10, labels=False)
+    assert {tuple(np.bincount(deciles[fold])) for fold in tested} == {(6,) * 10}
+
+
+@pytest.mark.parametrize("options", [{}, {"folds": 2}, {"by": "database"}])
+def test_a_few_equal_numbers_fill_every_role(options):
+    assert all(set(fold) == set(ROLES) for fold in split_of_numbers(np.ones(4), **options).roles)
+
+
+def test_too_few_patients_for_a_number_are_refused():
+    with pytest.raises(EcgfuseError, match=r"has 4 patients, and with split.folds 5 it needs 5"):
+        split_of_numbers(np.arange(4.0), folds=5)
+
+
+def test_a_split_by_date_orders_the_patients_by_their_first_ecg():
+    first = pd.Timestamp("2015-01-01") + pd.to_timedelta(np.arange(50)[::-1] * 17, "D")
+    dates = [*first.strftime("%d/%m/%Y"), *["30/12/2024"] * 50]
+    segments = segment_table(list("ab") * 50, np.arange(100) % 50, date=dates)
+    expected = (["test"] * 10 + ["validation"] * 8 + ["train"] * 32) * 2
+    for seed in range(2):
+        assert split_of(segments, seed, by="date", folds=5).roles.tolist() == [expected]
+
+
+def test_patients_first_seen_on_one_day_stay_together():
+    dates = ["2020-01-01"] * 16 + ["2020-01-02"] * 2 + ["2020-01-03"] * 2
+    (roles,) = split_of(segment_table(list("ab") * 10, date=dates), by="date", test=0.5).roles
+    assert roles.tolist() == ["train"] * 16 + ["validation"] * 2 + ["test"] * 2
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({}, "has no dates"),
+        ({"date": "2020-01-01"}, "fewer than 3 different dates"),
+        ({"date": [f"200{k}" for k in range(10)]}, "train data has no patient of class 'b'"),
+    ],
+)
+def test_a_split_by_date_that_cannot_be_made_is_refused(columns, cause):
+    with pytest.raises(EcgfuseError, match=cause):
+        split_of(segment_table("aaaaaaaabb", **columns), by="date")

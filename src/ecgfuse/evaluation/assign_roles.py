@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ecgfuse.arrays import Indices
+from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError, warn
+from ecgfuse.evaluation.dates import read_dates
 from ecgfuse.evaluation.partition import partition
 from ecgfuse.evaluation.splits import ROLES, Split, SplitOptions
 from ecgfuse.evaluation.strata import Strata
+from ecgfuse.tasks import Task
 
 TRAIN, VALIDATION, TEST = range(3)
 
@@ -22,44 +24,46 @@ _ATTEMPTS_FOR_FINDINGS = 5
 
 
 def make_split(
-    segments: pd.DataFrame,
-    options: SplitOptions,
-    seed: int,
-    classes: Sequence[str] | None = None,
-    multilabel: bool = False,
+    segments: pd.DataFrame, targets: Floats, task: Task, options: SplitOptions, seed: int
 ) -> Split:
-    """`segments` needs `recording`, `patient`, `content`, `label` and a column `options.by`.
+    """Give each row of `segments` and of `targets` `(rows, classes)` a role in every fold.
 
-    Without `classes`, the labels tell them.
+    `segments` needs the columns `recording`, `patient` and `content`. A split by `database`,
+    `date` or `official` also needs the column of that name. Recordings with the same `content`
+    are copies, and every kind of split keeps them on one side.
     """
     rng = np.random.default_rng(seed)
-    strata = Strata.of(segments["label"], classes, multilabel)
-    if len(strata.classes) < 2 and not multilabel:
-        raise EcgfuseError(
-            f"the data has only the class {', '.join(map(repr, strata.classes))}, and a classifier "
-            "needs two. Raise dataset.limit, or check dataset.classes and the labels."
-        )
     patients = group_patients(segments)
+    strata = Strata.of(targets, task, int(patients.max()) + 1)
+    if len(strata.classes) == 1 and not strata.multilabel:
+        raise EcgfuseError(
+            f"the data has only the class {strata.classes[0]!r}, and a classifier needs two. "
+            "Raise dataset.limit, or check dataset.classes and the labels."
+        )
     if options.by == "official":
         roles = _official(segments, strata, patients, options, rng)
     elif options.by == "database":
         roles = _by_database(segments, strata, patients, options, rng)
+    elif options.by == "date":
+        roles = _by_date(segments, patients, options)
     else:
-        if options.by == "patient":
-            groups = patients
-        elif options.by == "recording":
-            groups = _join(segments["recording"], segments["content"])
-        else:
-            groups = np.arange(len(segments))
+        groups = patients if options.by == "patient" else _finer_groups(segments, options.by)
         roles = _stratified(strata.count(groups), strata, options, rng)[:, groups]
-    if options.by == "official" or multilabel:
-        _check_roles(roles, strata, patients, "official " * (options.by == "official"))
+    _check_roles(roles, strata, patients, options.by)
     return Split(np.array(ROLES)[roles], patients)
 
 
 def group_patients(segments: pd.DataFrame) -> Indices:
-    """A number for each row's patient. Patients who share an identical recording are one."""
+    """Number each row's patient. Patients who share an identical recording count as one."""
     return _join(segments["patient"], segments["content"])
+
+
+def _finer_groups(segments: pd.DataFrame, by: str) -> Indices:
+    """Number the recordings or the segments. A copy gets the number of its original."""
+    if by == "recording":
+        return _join(segments["recording"], segments["content"])
+    position = segments.groupby("recording").cumcount()
+    return np.asarray(segments.groupby(["content", position], sort=False).ngroup())
 
 
 def _join(names: pd.Series, contents: pd.Series) -> Indices:
@@ -79,6 +83,12 @@ def _stratified(
     """
     has = counts[:, : len(strata.classes)] > 0
     _check_enough(has.sum(axis=0), strata.classes, options)
+    if len(counts) < _fewest_groups(options):
+        raise EcgfuseError(
+            f"the data has {len(counts)} {options.by}s, and with split.folds {options.folds} it "
+            f"needs {_fewest_groups(options)} to fill training, validation and test data. Add "
+            "data, or lower split.folds."
+        )
     draws = []
     for _ in range(_ATTEMPTS_FOR_FINDINGS if strata.multilabel else _ATTEMPTS):
         roles = _draw(counts[:, counts.any(axis=0)], options, rng)
@@ -114,16 +124,20 @@ def _set_aside(counts: Indices, share: float, rng: np.random.Generator) -> Indic
     return partition(counts[:, counts.any(axis=0)], np.array([1 - share, share]), rng)
 
 
+def _fewest_groups(options: SplitOptions) -> int:
+    return {1: 3, 2: 4}.get(options.folds, options.folds)
+
+
 def _check_enough(holders: Indices, classes: Sequence[str], options: SplitOptions) -> None:
-    needed = {1: 3, 2: 4}.get(options.folds, options.folds)
+    needed = _fewest_groups(options)
     short = [
-        f"class {name!r} has {count} {options.by}{'s' * (count != 1)}"
+        f"class {name!r} has {count} {options.by}{'' if count == 1 else 's'}"
         for name, count in zip(classes, holders.tolist(), strict=True)
         if count < needed
     ]
     if not short:
         return
-    listed = ", ".join(short[:8]) + (f" and {len(short) - 8} more are short" * (len(short) > 8))
+    listed = ", ".join(short[:8]) + (f" and {len(short) - 8} more are short" if short[8:] else "")
     fewer = f"set split.folds to {holders.min()} or 1, " if holders.min() >= 3 else ""
     raise EcgfuseError(
         f"{listed}, and with split.folds {options.folds} each class needs {needed} to be in "
@@ -144,7 +158,14 @@ def _by_database(
     The patients of a class that only one database has are never tested, as no model could learn
     that class without them.
     """
-    databases, names = pd.factorize(segments["database"], sort=True)
+    # A recording that several databases hold counts in the first of them.
+    origins = segments.groupby("content")["database"].transform("first")
+    databases, names = pd.factorize(origins, sort=True)
+    if len(names) < 2:
+        raise EcgfuseError(
+            f"split.by is database, but all recordings come from {names[0]}. Add a `database` "
+            "column to the label table, or set split.by to patient."
+        )
     has = strata.count(databases)[:, : len(strata.classes)] > 0
     alone = has.sum(axis=0) == 1
     listed = ", ".join(
@@ -167,7 +188,7 @@ def _by_database(
     roles = np.full((len(names), len(segments)), TEST, np.int8)
     for fold, row in enumerate(roles):
         others = (databases != fold) | ~tested
-        if (holders := strata.holders(patients, others)).min() < 2:
+        if (holders := strata.holders(patients, others)).min(initial=2) < 2:
             raise EcgfuseError(
                 f"without {names[fold]}, class {strata.classes[holders.argmin()]!r} has "
                 f"{holders.min()} patient, and training and validation need one each. Choose the "
@@ -203,6 +224,15 @@ def _official(
             f"split.by is official, but {databases[roles.argmin()]} has no official split for this "
             "task. Set split.by to patient, or name the test records with dataset.test."
         )
+    contents = segments["content"]
+    copies = (roles != TEST) & contents.isin(contents[roles == TEST]).to_numpy()
+    if copies.any():
+        roles[copies] = TEST
+        moved = segments["recording"][copies].unique()
+        warn(
+            f"Some official training or validation records are copies of test records, so they "
+            f"join the test data: {len(moved):,} in all, such as {moved[0]}."
+        )
     # Some publishers name only training and test records.
     for database in sorted(set(databases) - set(databases[roles == VALIDATION])):
         training = (roles == TRAIN) & (databases == database)
@@ -213,17 +243,59 @@ def _official(
     return roles[None]
 
 
-def _check_roles(roles: Indices, strata: Strata, patients: Indices, kind: str) -> None:
+def _by_date(segments: pd.DataFrame, patients: Indices, options: SplitOptions) -> Indices:
+    """Order the patients by their first ECG: the earliest train, the next validate, the last test.
+
+    Patients who were first seen on the same day stay together. Neither the labels nor the seed
+    have a say.
+    """
+    days, day_of, counts = np.unique(
+        first_dates(segments, patients), return_inverse=True, return_counts=True
+    )
+    if len(days) < len(ROLES):
+        raise EcgfuseError(
+            f"split.by is date, but the patients' first ECGs have fewer than {len(ROLES)} "
+            "different dates. Check the `date` column, or set split.by to patient."
+        )
+    # Each cut is the change of day that comes nearest to its share and leaves every role a day.
+    earlier = np.cumsum(counts)[:-1] / counts.sum()
+    test = 1 + abs(earlier[1:] - (1 - options.test)).argmin()
+    validation = abs(earlier[:test] - earlier[test] * (1 - options.validation)).argmin()
+    return np.searchsorted([validation, test], day_of)[patients][None]
+
+
+def first_dates(segments: pd.DataFrame, patients: Indices) -> NDArray[np.datetime64]:
+    """Return the day of each patient's first ECG. `patients` numbers each row's from 0."""
+    if "date" not in segments:
+        raise EcgfuseError(
+            "split.by is date, but the data has no dates. Add a `date` column to the label table, "
+            "or set split.by to patient."
+        )
+    cells = segments["date"].fillna("").astype(str).tolist()
+    dates = pd.Series(read_dates(cells, segments["recording"].tolist()))
+    return np.asarray(dates.groupby(patients).min(), "datetime64[D]")
+
+
+def _check_roles(roles: Indices, strata: Strata, patients: Indices, by: str) -> None:
+    """Refuse a role that is empty, or training data that lacks a class. Warn of other gaps."""
+    fixed = by in ("official", "date")
     for role, name in enumerate(ROLES):
+        data = f"the official {name} data" if by == "official" else f"the {name} data"
+        if len(roles) > 1:
+            data += " of a fold"
+        if not strata.classes and not (roles == role).any(axis=1).all():
+            raise EcgfuseError(f"{data} is empty. Add data, or set split.by to patient.")
+        # The other splits have placed every class, or have said why they could not.
+        if not (fixed or strata.multilabel):
+            continue
         lacking = np.array([strata.holders(patients, fold == role) == 0 for fold in roles])
         absent = [repr(strata.classes[at]) for at in np.flatnonzero(lacking.any(axis=0))]
         if not absent:
             continue
-        folds = " of a fold" * (len(roles) > 1)
-        lack = f"the {kind}{name} data{folds} has no patient of class {', '.join(absent)}"
+        lack = f"{data} has no patient of class {', '.join(absent)}"
         if role == TRAIN or lacking.all(axis=1).any():
             raise EcgfuseError(
                 f"{lack}. Choose the other classes with dataset.classes, raise dataset.limit"
-                f"{', or set split.by to patient' if kind else ' or dataset.min_patients'}."
+                f"{', or set split.by to patient' if fixed else ' or dataset.min_patients'}."
             )
         warn(f"{lack}.")

@@ -18,13 +18,18 @@ ROLES = ("train", "validation", "test")
 class SplitOptions(Options):
     """How segments are divided into training, validation and test data."""
 
-    by: Literal["patient", "recording", "segment", "database", "official"] = Field(
+    by: Literal["patient", "recording", "segment", "database", "date", "official"] = Field(
         "patient",
         description="What stays on one side. `database` tests each database in a fold of its own, "
-        "and `official` takes the publisher's split as it is.",
+        "`date` trains on the patients seen first and tests on those seen last, and `official` "
+        "takes the publisher's split as it is.",
     )
     folds: int = Field(
-        1, ge=1, le=100, description="Folds of cross-validation, or 1 for a single hold-out set."
+        1,
+        ge=1,
+        le=100,
+        description="Folds of cross-validation, or 1 for a single hold-out set. A split by "
+        "`database`, `date` or `official` sets its own.",
     )
     test: float = Field(
         0.2, ge=0.01, le=0.95, description="Share held out for testing when `folds` is 1."

@@ -9,14 +9,21 @@ from ecgfuse.evaluation.splits import ROLES, Split, describe_leak, leaked_patien
 from ecgfuse.store import read_attributes, read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
+from ecgfuse.tasks import task_for
 
 
 def write_split(study: Study) -> Split:
     options = study.params.split
     segments = read_table(study.segments, "segments")
     attributes = read_attributes(study.segments)
-    classes, multilabel = attributes.get("classes"), attributes.get("multilabel", False)
-    split = make_split(segments, options, study.params.seed, classes, multilabel)
+    task = task_for(attributes["classes"], attributes.get("multilabel", False))
+    split = make_split(segments, task.targets(segments["label"]), task, options, study.params.seed)
+    recordings, distinct = segments["recording"].nunique(), segments["content"].nunique()
+    if distinct < recordings:
+        say(
+            f"split: only {distinct:,} of the {recordings:,} recordings are distinct. Each copy "
+            "stays on the side of its original."
+        )
     table = {
         "segment": np.arange(len(segments)),
         "recording": segments["recording"],
