@@ -1,25 +1,30 @@
-"""The fixtures of the first release, which tests/released/README.md describes."""
+"""The fixtures of the releases, which tests/released/README.md describes."""
 
 import json
 import zipfile
 from pathlib import Path
 
-ARCHIVE = Path(__file__).parents[1] / "released" / "85fc13f.zip"
+FIRST, SECOND = RELEASES = ("85fc13f", "48e2cca")
 
 
-def unpack(folder):
-    with zipfile.ZipFile(ARCHIVE) as archive:
-        archive.extractall(folder)
+def archive(release):
+    return Path(__file__).parents[1] / "released" / f"{release}.zip"
+
+
+def unpack(folder, release=FIRST):
+    with zipfile.ZipFile(archive(release)) as opened:
+        opened.extractall(folder)
     return folder
 
 
-def recorded(name):
-    """A JSON file of the archive."""
-    return json.loads(zipfile.Path(ARCHIVE, name).read_bytes())
+def recorded(release, name):
+    """A JSON file of a release's archive."""
+    return json.loads(zipfile.Path(archive(release), name).read_bytes())
 
 
-def model_names():
-    return [each.name for each in zipfile.Path(ARCHIVE, "models/").iterdir()]
+def listed(release, folder=""):
+    """The names in a folder of a release's archive."""
+    return [each.name for each in zipfile.Path(archive(release), folder).iterdir()]
 
 
 def differences(old, new, tolerance=0.0, where=""):

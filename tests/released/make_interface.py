@@ -1,22 +1,23 @@
-"""List the commands, flags, parameters and names of commit 85fc13f, for make.py."""
+"""List the commands, flags, parameters and names of commit 48e2cca, for make.py."""
 
 import copy
+from inspect import signature
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import typer.main
-from ecgfuse.models.encoders import ENCODERS
-from ecgfuse.models.heads import HEADS
-from ecgfuse.models.training.options import Top
 
 import ecgfuse
 from ecgfuse.cli import app
 from ecgfuse.datasets.catalog import DATABASES
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.inference.encoders import ENCODERS
+from ecgfuse.inference.heads import HEADS
 from ecgfuse.options import parse
 from ecgfuse.params import Params, load_params
 from ecgfuse.signal.denoise import STEPS
 from ecgfuse.signal.segment import SEGMENTERS
+from ecgfuse.training.options import Top
 from ecgfuse.views import VIEWS
 
 RELEASE = Path(ecgfuse.__file__).parents[2]
@@ -38,6 +39,10 @@ OTHER_VALUES = [
     ("views.a", {"kind": "trace", "size": [32, 64], "range_mv": 2}),
     ("encoders.default", {"kind": "timm", "stage": 2, "weights": "own.safetensors"}),
     ("denoise", {"steps": [{"kind": "butterworth", "low_hz": 1}]}),
+    ("dataset", {"name": "ptbxl", "subset": ["train", "test"], "min_patients": 9}),
+    ("encoders.default", {"kind": "blendnet", "weights": "diagnosis"}),
+    ("encoders.default", {"kind": "timm", "frozen_stages": 2}),
+    ("training", {"epochs": 1, "augment": {"ectopy": {"of": "SR", "becomes": "GSVT"}}}),
 ]
 # A setting is tried with each of these in turn, until the whole file is valid.
 SURROUNDINGS = [
@@ -50,6 +55,9 @@ SURROUNDINGS = [
     {"evaluate.unit": "segment", "segment": {"kind": "beats"}},
     {"dataset": {"name": "ptbxl"}},
     {"dataset": {"name": "chapman-ptbxl"}},
+    {"dataset.leads": "all", "fusion.leads": "joint", "segment.zscore": False},
+    {"fusion.leads": "joint", "encoders.default": {"kind": "identity"}},
+    {"segment": {"kind": "beats", "context_s": 150}, "encoders.default": {"kind": "identity"}},
 ]
 
 
@@ -90,6 +98,8 @@ def settings():
         yield "denoise", {"steps": [{"kind": kind}]}
     for name, database in DATABASES.items():
         given = {"name": name} | ({"path": "labels.csv"} if name == "custom" else {})
+        if name == "pool":
+            given["parts"] = [{"name": "chapman"}, {"name": "ptbxl"}]
         yield from (("dataset", given | {"task": task}) for task in [None, *database.tasks])
     yield from OTHER_VALUES
 
@@ -122,6 +132,10 @@ def interface(study):
             for name, command in typer.main.get_command(app).commands.items()
         },
         "public": ecgfuse.__all__,
+        "arguments": {
+            name: list(signature(getattr(ecgfuse, name)).parameters)
+            for name in ("Recording", "load_model", "read", "render")
+        },
         "databases": list(DATABASES),
         "recipes": {
             file.stem: load_params(file).model_dump(mode="json")

@@ -1,105 +1,111 @@
-# What make.py trains: the study's params.yaml, and each further model as changes to it.
+# What make.py trains. `study` is a whole params.yaml, and the other entries are changes to it.
 study:
   version: 1
   seed: 0
-  dataset: {name: simulated, task: rhythm4, leads: [II], limit: 40, max_seconds: 5}
+  dataset: {name: custom, task: findings, path: ../simulated/findings.csv, leads: [I, II, V1]}
   denoise:
-    rate_hz: 100
-    steps: [{kind: butterworth, low_hz: 0.5, high_hz: 40}]
-  segment: {kind: window, length_s: 5}
-  split: {by: patient, folds: 1, test: 0.25, validation: 0.25}
+    rate_hz: 60
+    steps: [{kind: butterworth, low_hz: 0.5, high_hz: 25}]
+  segment: {kind: window, length_s: 4, zscore: false, shared_beats: true}
+  split: {by: patient, folds: 1, test: 0.25, validation: 0.3}
   views:
-    scalogram: {kind: scalogram, size: 24}
-    binary: {kind: binary, size: 24}
+    signal: {kind: signal, leads: all}
+    beat: {kind: median-beat, leads: all, layout: heat-map, size: [8, 24], range_mv: 3}
+    trace: {kind: trace, size: [16, 32]}
   encoders:
-    default: {kind: blendnet, channels: [4, 4]}
-  training: {epochs: 8, batch_size: 8, learning_rate: 0.01}
-  fusion: {kind: blend, alpha: 0.7}
+    signal: {kind: resnet1d, channels: [4, 4], kernel: 5, crop: 0.5, pooling: average-max}
+    default: {kind: blendnet, channels: [4], batch_norm: true, pooling: height}
+  training:
+    epochs: 6
+    batch_size: 8
+    learning_rate: 0.01
+    schedule: one-cycle
+    augment: {gain: 0.1, lead_dropout: 0.1}
+  fusion: {kind: concat, leads: joint}
   head: {kind: logistic}
   calibration: {method: temperature}
   evaluate: {unit: recording}
   analyses: {}
 
-models:
-  blend-learn-dense-folds:
-    split.folds: 2
-    fusion.alpha: learn
-    training.top: {widths: [8], pooling: average}
-    head: {kind: dense, balanced: true}
-    calibration.method: none
-  concat-dense-separate:
-    dataset.leads: [I, II]
-    views: {signal: {kind: signal}, trace: {kind: trace, size: [16, 48]}}
-    encoders:
-      signal: {kind: resnet1d, channels: [4, 4]}
-      trace: {kind: blendnet, channels: [4], pooling: height}
-    fusion: {kind: concat, leads: separate}
-    head.kind: dense
-    calibration.method: none
-  vote-dense-sequences:
-    views: {a: {kind: signal}, b: {kind: signal}}
-    encoders:
-      a: {kind: lstm, width: 8, layers: 1}
-      b: {kind: transformer, width: 8, layers: 1}
-    fusion: {kind: vote}
-    head.kind: dense
-    calibration.method: none
-  attention-mlp:
-    views: {cwt: {kind: cwt-sift, size: 32, scales: 32}}
-    encoders.default: {kind: light-resattnet}
-    training.epochs: 2
-    fusion: {kind: concat}
-    head: {kind: mlp, widths: [8]}
-    calibration.method: none
-  frozen-blend-search-svm:
+# These are kept whole, with their stores.
+studies:
+  beats:
+    dataset: &rhythms {name: custom, path: ../simulated/rhythms.csv, leads: [II]}
+    segment: {kind: beats, limit: 3, zscore: false, pad_ends: true, context_s: 150}
     views:
-      spectrogram: {kind: spectrogram, size: 32}
-      pspectrum: {kind: pspectrum, size: 32}
-    encoders.default: {kind: timm, weights: random, stage: 0}
-    training: {epochs: 0}
-    fusion.alpha: search
-    head: {kind: svm, grid: {c: [1, 3]}}
-  frozen-beat-views-joint:
-    dataset.leads: [II, V1]
-    views:
-      beat: {kind: median-beat, size: 32, range_mv: 4}
-      rest: {kind: grayscale, size: 32, subtract_beats: true, source: magnitude}
-      rhythm: {kind: rhythm}
-    encoders:
-      beat: {kind: timm, weights: random, stage: 0, pooling: height}
-      rest: {kind: googlenet, weights: random, stage: 0, pooling: time}
-    training: {epochs: 0}
-    fusion: {kind: concat, leads: joint}
-    head.c: 0.003
-    calibration.method: none
-  frozen-stack-folds:
-    dataset.limit: 80
-    split.folds: 3
-    views: &tables {rhythm: {kind: rhythm}, dwt: {kind: dwt-stats, levels: 3}}
-    encoders: {}
-    training: {epochs: 0}
-    fusion: {kind: stack, heads: {rhythm: {kind: forest, trees: 10}}}
-  frozen-vote-shared-xgboost-knn:
-    dataset.leads: [I, II]
-    views: *tables
-    encoders: {}
-    training: {epochs: 0}
-    fusion: {kind: vote, heads: {dwt: {kind: knn}}}
-    head: {kind: xgboost, trees: 10}
-  frozen-denoisers-forest:
-    dataset.limit: 80
-    denoise.steps: [{kind: loess}, {kind: nlm, search_s: 1}, {kind: wavelet, levels: 3}]
-    segment: {kind: window, length_s: 4, step_s: 3, zscore: false}
-    views: *tables
-    encoders: {}
+      difference: {kind: beat-difference}
+      rr: {kind: rr-context}
+      likeness: {kind: beat-likeness}
+    encoders: {difference: {kind: identity}}
     training: {epochs: 0}
     fusion: {kind: concat}
-    head: {kind: forest, trees: 20, balanced: true}
-  frozen-beats:
-    segment: {kind: beats, limit: 4}
-    views: {signal: {kind: signal}}
-    encoders.default: {kind: identity}
-    training: {epochs: 0}
-    fusion: {kind: concat}
+    head: {kind: xgboost, trees: 5, feature_share: 0.5}
     evaluate.unit: segment
+  pictures:
+    dataset: {name: custom, path: ../simulated/pictures.csv}
+    segment: {kind: window}
+    views: {image: {kind: image, size: 16}, binary: {kind: binary, size: 16}}
+    encoders: {default: {kind: blendnet, channels: [4], stride: 2}}
+    training: {epochs: 4, batch_size: 8, learning_rate: 0.01}
+    fusion: {kind: concat}
+  any-lead:
+    dataset:
+      name: pool
+      leads: any
+      classes: [AFIB, other, sinus, unreadable]
+      parts:
+        - name: custom
+          path: ../simulated/rhythms.csv
+          leads: [I, V1]
+          relabel:
+            - {when: AFIB, then: AFIB}
+            - {when: SR, then: sinus}
+            - {when: SB, then: [other, sinus]}
+            - {when: GSVT, then: other}
+        - {name: custom, path: ../simulated/noise.csv, relabel: [{then: unreadable}]}
+    segment: {kind: window, length_s: 4}
+    views: {beats: {kind: beat-stack, size: [8, 32]}, regularity: {kind: regularity}}
+    encoders: {default: {kind: blendnet, channels: [4], batch_norm: true, pooling: height}}
+    training: {epochs: 20, batch_size: 16, learning_rate: 0.02, top: {widths: [8]}}
+    fusion: {kind: concat}
+    head: {kind: dense}
+    calibration.weights: {AFIB: 1.2}
+
+# Of these only the saved model is kept.
+models:
+  findings-vote-logits-folds:
+    split: {by: patient, folds: 2, validation: 0.3}
+    encoders.trace: {kind: blendnet, channels: [4], pooling: height}
+    views.rhythm: {kind: rhythm}
+    encoders.rhythm: {kind: identity, frozen: true}
+    fusion: {kind: vote, mean: logits, leads: joint, heads: {rhythm: {kind: logistic}}}
+    head: {kind: dense}
+  findings-shared-forest:
+    views: {rhythm: {kind: rhythm}, dwt: {kind: dwt-stats, levels: 2}}
+    encoders: {}
+    training: {epochs: 0}
+    fusion: {kind: concat}
+    head: {kind: forest, trees: 5}
+  joint-dense-tiles:
+    dataset: {<<: *rhythms, leads: [II, V1]}
+    segment.shared_beats: false
+    views:
+      signal: {kind: signal, leads: all}
+      tiles: {kind: median-beat, leads: all, size: 24}
+      lead: {kind: signal}
+    encoders:
+      signal: {kind: lstm, width: 4, layers: 1}
+      tiles: {kind: blendnet, channels: [4], pooling: global}
+      lead: {kind: resnet1d, channels: [4]}
+    head: {kind: dense}
     calibration.method: none
+
+# The recipe `diagnosis` with these changes is fine-tuning/params.yaml. The encoders' rate is so low
+# that the trained weights show which ones they started from.
+fine-tuning:
+  dataset: {name: simulated, task: findings, leads: all, limit: 40}
+  split: {by: patient, test: 0.25, validation: 0.3}
+  encoders.signal.weights: diagnosis
+  encoders.beat.weights: diagnosis
+  training.epochs: 1
+  training.encoder_rate: 0.001
