@@ -1,7 +1,5 @@
 """Gradients of decision trees with their steps smoothed, for the explanations."""
 
-import json
-
 import numpy as np
 
 from ecgfuse.arrays import Arrays, Floats, Indices
@@ -32,23 +30,3 @@ def _leaves(trees: Arrays, nodes: Indices, x: Floats) -> Indices:
     while (inner := trees["feature"][nodes] >= 0).any():
         nodes[inner] = _descend(trees, nodes[inner], x)
     return nodes
-
-
-def boosted_trees(booster_json: bytes) -> Arrays:
-    """XGBoost's trees in the layout of a forest's. A tree adds to the score of one class."""
-    model = json.loads(booster_json)["learner"]["gradient_booster"]["model"]
-    sizes = [len(tree["left_children"]) for tree in model["trees"]]
-    roots = np.cumsum([0, *sizes[:-1]])
-    left, right, feature, value = (
-        np.concatenate([tree[key] for tree in model["trees"]])
-        for key in ("left_children", "right_children", "split_indices", "split_conditions")
-    )
-    # One field holds a split's threshold and a leaf's score. A row on a threshold goes right.
-    own_class = np.eye(max(model["tree_info"]) + 1)[np.repeat(model["tree_info"], sizes)]
-    return {
-        "roots": roots,
-        "children": np.column_stack([left, right]) + np.repeat(roots, sizes)[:, None],
-        "feature": np.where(left < 0, -1, feature),
-        "threshold": np.nextafter(value.astype(np.float32), np.float32(-np.inf)),
-        "shares": own_class * value[:, None],
-    }

@@ -1,14 +1,19 @@
 """Heads made of decision trees."""
 
+import json
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from ecgfuse.arrays import Arrays, Floats, Indices
+from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.heads.head import Head, softmax_slopes
-from ecgfuse.inference.heads.tree_slopes import boosted_trees, split_slopes
+from ecgfuse.inference.heads.tree_slopes import split_slopes
 from ecgfuse.tasks.single_label import softmax
+
+# This many nodes stay in the processor's cache.
+_NODES_AT_ONCE = 2**15
 
 
 class Forest(Head):
@@ -52,7 +57,7 @@ class Forest(Head):
 
 
 class Xgboost(Head):
-    """Gradient-boosted trees."""
+    """Gradient-boosted trees, which XGBoost fits and NumPy walks."""
 
     kind: str = "xgboost"
     stepped = True
@@ -79,19 +84,64 @@ class Xgboost(Head):
             "nthread": 1,
         }
         booster = xgboost.train(settings, xgboost.DMatrix(x, y, weight=weights), self.trees)
-        # UBJSON is the format that XGBoost promises to go on reading.
-        return {"booster": np.frombuffer(booster.save_raw("ubj"), np.uint8)}
+        trees = _as_arrays(booster.save_raw("json"))
+        # XGBoost's releases differ in the scores that they start from, so those are measured.
+        margins = booster.inplace_predict(x[:1], predict_type="margin", strict_shape=True)
+        return trees | {"offsets": (margins - self._sum_of_trees(trees, x[:1]))[0]}
 
     def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
-        margins = _booster(fitted).inplace_predict(x, predict_type="margin", strict_shape=True)
+        if "booster" in fitted:
+            margins = _booster(fitted).inplace_predict(x, predict_type="margin", strict_shape=True)
+        else:
+            batches = np.array_split(x, 1 + len(x) * len(fitted["roots"]) // _NODES_AT_ONCE)
+            margins = np.concatenate([self._sum_of_trees(fitted, rows) for rows in batches])
+            margins += fitted["offsets"]
         return np.asarray(softmax(margins))
 
     def slopes(self, fitted: Arrays, x: Floats) -> Floats:
-        margins = split_slopes(boosted_trees(_booster(fitted).save_raw("json")), x)
-        return softmax_slopes(self.probabilities(fitted, x[None])[0]) @ margins
+        trees = _as_arrays(_booster(fitted).save_raw("json")) if "booster" in fitted else fitted
+        return softmax_slopes(self.probabilities(fitted, x[None])[0]) @ split_slopes(trees, x)
+
+    def _sum_of_trees(self, trees: Arrays, x: Floats) -> Floats:
+        """All rows walk all trees at once. A leaf is its own child, so they can stay in step."""
+        # XGBoost compares in single precision.
+        values, firsts = x.astype(np.float32).ravel(), np.arange(len(x))[:, None] * x.shape[1]
+        nodes = np.tile(trees["roots"], (len(x), 1))
+        for _ in range(self.depth):
+            asked = values.take(firsts + trees["feature"].take(nodes))
+            nodes = trees["children"].take(2 * nodes + (asked > trees["threshold"].take(nodes)))
+        return np.asarray(trees["shares"].take(nodes, axis=0).sum(axis=1, dtype=np.float64))
+
+
+def _as_arrays(booster_json: bytes) -> Arrays:
+    """XGBoost's trees in the layout of a forest's. A tree adds to the score of one class."""
+    model = json.loads(booster_json)["learner"]["gradient_booster"]["model"]
+    sizes = [len(tree["left_children"]) for tree in model["trees"]]
+    roots = np.cumsum([0, *sizes[:-1]])
+    left, right, feature, value = (
+        np.concatenate([tree[key] for tree in model["trees"]])
+        for key in ("left_children", "right_children", "split_indices", "split_conditions")
+    )
+    # One field holds a split's threshold and a leaf's score. A row on a threshold goes right.
+    own_class = np.eye(max(model["tree_info"]) + 1)[np.repeat(model["tree_info"], sizes)]
+    children = np.column_stack([left, right]) + np.repeat(roots, sizes)[:, None]
+    children[left < 0] = np.flatnonzero(left < 0)[:, None]
+    return {
+        "roots": roots,
+        "children": children.astype(np.int32),
+        "feature": np.where(left < 0, -1, feature).astype(np.int32),
+        "threshold": np.nextafter(value.astype(np.float32), np.float32(-np.inf)),
+        "shares": (own_class * value[:, None]).astype(np.float32),
+    }
 
 
 def _booster(fitted: Arrays) -> Any:
-    import xgboost
-
+    """Models of format 2 may hold XGBoost's own file in place of arrays, which only it can read."""
+    try:
+        import xgboost
+    except ModuleNotFoundError:
+        raise EcgfuseError(
+            "this model stores its trees in XGBoost's own format, and XGBoost is not installed. "
+            "Run `pip install xgboost`, or train the model again with this release."
+        ) from None
     return xgboost.Booster({"nthread": 1}, model_file=bytearray(fitted["booster"]))
