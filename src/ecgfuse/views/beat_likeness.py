@@ -46,11 +46,11 @@ class BeatLikeness(ContextView):
             wave: (cut(beats, aligned, wave), cut(usual, middle, wave))
             for wave in (_P_WAVE, _QRS, _WIDE_QRS, _T_WAVE)
         }
-        widths, usual_widths = map(_widths, pairs[_WIDE_QRS])
+        widths, usual_widths = map(qrs_widths, pairs[_WIDE_QRS])
         roughness = np.hstack([np.diff(pairs[wave][0], 2) for wave in (_P_WAVE, _T_WAVE)])
         return np.column_stack(
             [
-                *(_compare(*pair) for pair in pairs.values()),
+                *(compare_waves(*pair) for pair in pairs.values()),
                 widths - usual_widths,
                 widths,
                 np.log(np.abs(roughness).mean(axis=1) + 1e-4),
@@ -58,7 +58,7 @@ class BeatLikeness(ContextView):
         )
 
 
-def _compare(wave: Floats, usual: Floats) -> Floats:
+def compare_waves(wave: Floats, usual: Floats) -> Floats:
     """Fisher's z of their correlation, and the logarithms of their sizes' ratio and distance."""
     wave, usual = (each - each.mean(axis=1, keepdims=True) for each in (wave, usual))
     size, usual_size, distance = (e.std(axis=1) + _FLOOR for e in (wave, usual, wave - usual))
@@ -66,7 +66,7 @@ def _compare(wave: Floats, usual: Floats) -> Floats:
     return np.column_stack([np.arctanh(correlation), np.log(size / usual_size), np.log(distance)])
 
 
-def _widths(qrs: Floats) -> Floats:
+def qrs_widths(qrs: Floats) -> Floats:
     """The logarithms of four measures of a complex's width, none of which needs its ends."""
     slope = np.diff(qrs)
     weights = slope**2 / ((slope**2).sum(axis=1, keepdims=True) + 1e-9)
