@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ecgfuse.errors import messages_shown
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -21,6 +23,13 @@ os.environ["ECGFUSE_WORKERS"] = "1"
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 for name in ("ECGFUSE_SCHEDULER", "ECGFUSE_MIRROR"):
     os.environ.pop(name, None)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _as_a_program():
+    """Tests call stages and commands in this process, and read their messages on stderr."""
+    with messages_shown():
+        yield
 
 
 @pytest.fixture(scope="session")

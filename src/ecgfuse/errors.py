@@ -1,7 +1,9 @@
-"""The error that users meet, and how a program reports it."""
+"""The errors, warnings and messages that users meet, and how a program reports them."""
 
 import errno
+import logging
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -50,20 +52,52 @@ def _one_line(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+class EcgfuseWarning(UserWarning):
+    """Something that does not stop the work, but may make its result mislead."""
+
+
+class _Console(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Standard output is kept for results.
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+LOG = logging.getLogger("ecgfuse")
+_CONSOLE = _Console()
+
+
 def say(message: str) -> None:
-    """Tell the user something on standard error, which keeps standard output for results."""
-    print(message, file=sys.stderr, flush=True)
+    """Log what is being done. It is shown only inside `messages_shown`, or by a user's handler."""
+    LOG.info(message)
 
 
 def warn(message: str) -> None:
-    say(f"warning: {message}")
+    """Issue an `EcgfuseWarning`, or inside `messages_shown` print one line."""
+    if _CONSOLE in LOG.handlers:
+        LOG.warning(f"warning: {message}")
+    else:
+        warnings.warn(message, EcgfuseWarning, stacklevel=2)
+
+
+@contextmanager
+def messages_shown() -> Iterator[None]:
+    """Print messages, warnings and progress on standard error, as the commands and stages do."""
+    before = LOG.handlers, LOG.level, LOG.propagate
+    LOG.handlers, LOG.propagate = [*dict.fromkeys([*LOG.handlers, _CONSOLE])], False
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.handlers, level, LOG.propagate = before
+        LOG.setLevel(level)
 
 
 @contextmanager
 def exit_on_error(names: Mapping[str, str] | None = None) -> Iterator[None]:
-    """Turn an `EcgfuseError` or a file system failure into one line and exit status 1."""
+    """Run as a program: show messages, and end an error with one line and exit status 1."""
     try:
-        yield
+        with messages_shown():
+            yield
     except EcgfuseError as error:
         sys.exit(f"error: {error.worded(names or {})}")
     except OSError as error:

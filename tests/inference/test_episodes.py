@@ -61,6 +61,7 @@ def test_the_summary_of_a_day_names_a_ten_minute_episode():
     spans = timeline("s" * 3600 + "A" * 60 + "s" * 4980)
     episodes, burden = find_episodes(spans, card())
     day = Prediction(
+        names={"AFIB": "atrial fibrillation or flutter", "sinus": "sinus rhythm"},
         label="sinus", labels=["sinus"], probabilities={"AFIB": 0.007, "sinus": 0.993},
         uncertain=False, warnings=[], timeline=spans, episodes=episodes, burden=burden,
         heart_rate_bpm=71.6,

@@ -99,6 +99,7 @@ def predict_source(
         heart_rate_bpm=heart_rate,
         episodes=episodes,
         burden=burden,
+        names=card.names,
     )
 
 

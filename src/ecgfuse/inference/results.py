@@ -8,10 +8,12 @@ UNREADABLE = "unreadable"
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
-    """`label` is the most probable class, and `labels` are the findings over their thresholds.
+    """A model's answer on a recording, or on a part of one.
 
-    With the label `unreadable`, `probabilities` is empty and `reason` says why. `uncertain` is
-    true when the answer is under the model's abstention threshold.
+    `label` is the most probable class, and `labels` are the findings over their thresholds.
+    `uncertain` is true when the answer is under the model's abstention threshold. A model of a
+    number has no classes: it gives a `value` and its prediction `interval`, and `label` is the
+    value as text. With the label `unreadable`, there is no answer and `reason` says why.
     """
 
     label: str
@@ -19,6 +21,13 @@ class Verdict:
     uncertain: bool
     reason: str | None = None
     labels: list[str] = field(default_factory=list)
+    value: float | None = None
+    interval: tuple[float, float] | None = None
+
+    @property
+    def readable(self) -> bool:
+        """Whether the model gave an answer."""
+        return self.reason is None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +48,7 @@ class Prediction(Verdict):
     """The mean over all readable segments, and in `timeline` each window or beat on its own.
 
     `burden` is each class's share of the readable time. `leads` are the recording's that were read.
+    `names` has the plain name of each class whose label is an abbreviation.
     """
 
     warnings: list[str]
@@ -48,6 +58,11 @@ class Prediction(Verdict):
     heart_rate_bpm: float | None = None
     episodes: list[Episode] = field(default_factory=list)
     burden: dict[str, float] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict, compare=False)
+
+    def name_of(self, label: str) -> str:
+        """Return a class's plain name, or its label if the model knows no other."""
+        return self.names.get(label, label)
 
 
 def unreadable(reason: str) -> Verdict:

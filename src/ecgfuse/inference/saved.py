@@ -8,8 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
+from pydantic import Field
+
 from ecgfuse.atomic import replacing, write_json
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.inference.class_names import class_names
 from ecgfuse.inference.classifier import Classifier, ClassifierSettings
 from ecgfuse.inference.encoders import AnyEncoder
 from ecgfuse.inference.leads import LeadMode
@@ -47,6 +50,9 @@ class ModelCard(Options):
     multilabel: bool = False
     pictures: bool = False
     learns_noise: bool = False
+    names: dict[str, str] = Field(
+        default_factory=lambda card: class_names(card.get("dataset", ""), card.get("classes", ()))
+    )
 
     @property
     def task_kind(self) -> Task:

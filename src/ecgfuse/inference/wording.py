@@ -1,38 +1,26 @@
 """A prediction in plain words."""
 
+from ecgfuse.inference.class_names import class_names
 from ecgfuse.inference.results import Prediction
-
-_NAMES = {
-    "AFIB": "atrial fibrillation or flutter",
-    "sinus": "sinus rhythm",
-    "other": "another rhythm",
-    "SR": "sinus rhythm",
-    "SB": "sinus bradycardia",
-    "GSVT": "supraventricular tachycardia",
-    "NORM": "normal ECG",
-    "MI": "myocardial infarction",
-    "STTC": "ST/T change",
-    "CD": "conduction disturbance",
-    "HYP": "hypertrophy",
-}
 
 
 def class_name(label: str) -> str:
-    """The field's abbreviations spelt out. Any other label stays as it is."""
-    return _NAMES.get(label, label)
+    """The plain name of a built-in model's class. `Prediction.name_of` suits any model."""
+    return class_names("", ["AFIB", label]).get(label, label)
 
 
 def summary(prediction: Prediction) -> str:
     """One sentence or two: the answer, the heart rate, and episodes of any other class."""
     if prediction.reason:
         return f"Unreadable: {prediction.reason}."
-    answer = ", ".join(map(class_name, prediction.labels)) or "no finding"
-    if all(label in _NAMES for label in prediction.labels):
+    answer = ", ".join(map(prediction.name_of, prediction.labels)) or "no finding"
+    if all(label in prediction.names for label in prediction.labels):
         answer = answer[0].upper() + answer[1:]
     answer += " (uncertain)" * prediction.uncertain
     if prediction.heart_rate_bpm:
         answer += f", at {prediction.heart_rate_bpm:.0f} beats a minute"
-    others = [f"{class_name(label)} {when}" for label, when in other_episodes(prediction).items()]
+    episodes = other_episodes(prediction)
+    others = [f"{prediction.name_of(label)} {when}" for label, when in episodes.items()]
     return f"{answer}." + (f" Also {'; '.join(others)}." if others else "")
 
 
