@@ -13,6 +13,7 @@ from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import by_kind, not_one_of, parse, table_of
 from ecgfuse.views.beat_context import BeatDifference, RrContext
 from ecgfuse.views.beat_likeness import BeatLikeness
+from ecgfuse.views.beat_neighbours import BeatNeighbours
 from ecgfuse.views.beat_stack import BeatStack
 from ecgfuse.views.dwt_stats import DwtStats
 from ecgfuse.views.page import Page
@@ -46,6 +47,7 @@ VIEWS: dict[str, type[View]] = table_of(
     RrContext,
     BeatDifference,
     BeatLikeness,
+    BeatNeighbours,
 )
 AnyView = Annotated[SerializeAsAny[View], by_kind(VIEWS)]
 
