@@ -1,7 +1,5 @@
 """Run a grid of parameters as DVC experiments, up to the `train` stage."""
 
-import hashlib
-import json
 import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from ecgfuse.errors import EcgfuseError, say
-from ecgfuse.workflows.tools import run_tool
+from ecgfuse.workflows.experiments import new_name, run_experiment
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ def run_grid(grid: Sequence[str]) -> Iterator[Trial | None]:
     """A trial for each combination, or None where it fails, whose error is then printed."""
     axes = dict(map(parse_axis, grid))
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    prefix = "sweep-" + hashlib.sha256(f"{grid}{time.time()}".encode()).hexdigest()[:5]
+    prefix = new_name("sweep")
     for number, point in enumerate(points, start=1):
         say(f"{number}/{len(points)}: {' '.join(f'{k}={v}' for k, v in point.items())}")
         name, start = f"{prefix}-{number}", time.perf_counter()
@@ -70,10 +68,4 @@ def as_overrides(point: dict[str, str]) -> list[str]:
 
 
 def _run(name: str, point: dict[str, str]) -> dict[str, Any]:
-    flags = [part for override in as_overrides(point) for part in ("--set-param", override)]
-    run_tool("dvc", "exp", "run", "train", "--temp", "--name", name, *flags)
-    commit = run_tool("git", "for-each-ref", "--format=%(objectname)", f"refs/exps/**/{name}")
-    scores: dict[str, Any] = json.loads(
-        run_tool("git", "show", f"{commit.strip()}:./metrics/validation.json")
-    )
-    return scores
+    return run_experiment(name, as_overrides(point), "train").mapping("metrics/validation.json")
