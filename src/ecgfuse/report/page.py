@@ -1,16 +1,24 @@
 """Fill a template. Pages extend `base.html` and draw with the macros of `pieces.html`."""
 
+from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from ecgfuse.evaluation.wording import score_name
 from ecgfuse.report import wording
+from ecgfuse.report.answer.times import moment
 
 
 def render_page(template: str, **context: Any) -> str:
+    return templates().get_template(template).render(context)
+
+
+@cache
+def templates(*packages: str) -> Environment:
+    """The reports' templates, and those in the `templates` folder of each of `packages`."""
     environment = Environment(
-        loader=PackageLoader("ecgfuse.report"),
+        loader=ChoiceLoader([PackageLoader(name) for name in (*packages, "ecgfuse.report")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -27,5 +35,6 @@ def render_page(template: str, **context: Any) -> str:
         listed=wording.listed,
         counted=wording.counted,
         thousands="{:,}".format,
+        moment=moment,
     )
-    return environment.get_template(template).render(context)
+    return environment

@@ -1,7 +1,8 @@
-"""A trace on ECG paper, laid out for the `strip` macro of `pieces.html`."""
+"""Traces on ECG paper, laid out for the `paper` macro of `paper.html`."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,17 @@ from ecgfuse.arrays import Floats
 # Ten units to the millimetre, at the standard 25 mm/s and 10 mm/mV.
 _PER_S, _PER_MM, _SQUARE = 250, 10, 50
 _STANDARD_MM_PER_MV = 10.0
-_TALLEST_MM = 40
 _MOST_POINTS_PER_S = 250
+_PULSE_WIDTH = 2 * _SQUARE
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Part of one lead `(samples,)`, drawn `offset_s` from the start of its row."""
+
+    lead: str
+    millivolts: Floats
+    offset_s: float = 0.0
 
 
 def ecg_strip(
@@ -21,35 +31,87 @@ def ecg_strip(
     start_s: float = 0.0,
     shaded: Sequence[tuple[float, float, float]] = (),
 ) -> dict[str, Any]:
-    """Lay out one lead `(samples,)`, of about ten seconds at most. NaN leaves a gap.
+    """Lay out one unnamed lead `(samples,)`, as `ecg_paper` does."""
+    return ecg_paper([[Piece("", millivolts)]], rate_hz, start_s, shaded=shaded)
 
-    `shaded` holds spans `(from_s, to_s, strength from 0 to 1)`, on the clock of `start_s`.
-    As on a cart, the gain is halved until the trace fits, and the strip states it.
+
+def ecg_paper(
+    rows: Sequence[Sequence[Piece]],
+    rate_hz: float,
+    start_s: float = 0.0,
+    *,
+    shaded: Sequence[tuple[float, float, float]] = (),
+    marks: Sequence[tuple[float, str]] = (),
+    pulse: bool = False,
+    zoom: int = 1,
+) -> dict[str, Any]:
+    """Lay out rows of about ten seconds at most, one under another. NaN leaves a gap.
+
+    Each row is as tall as its traces, so they are whole and never cross those of another row. As
+    on a cart, the gain is halved until the rows fit in 40 mm each on average.
+
+    `shaded` holds spans `(from_s, to_s, strength from 0 to 1)` and `marks` holds `(time_s, text)`,
+    both on the clock of `start_s`. `pulse` starts each row with a step of 1 mV. `zoom` magnifies
+    the paper with its squares.
     """
-    present = millivolts[np.isfinite(millivolts)]
-    low, high = (float(present.min()), float(present.max())) if present.size else (0.0, 0.0)
+    levelled = [[_levelled(piece.millivolts) for piece in row] for row in rows]
+    reaches = np.array([_reach(row, 1.0 if pulse else 0.0) for row in levelled])
     mm_per_mv = _STANDARD_MM_PER_MV
-    while (high - low) * mm_per_mv > _TALLEST_MM:
+    while reaches.sum() * mm_per_mv > 40 * len(rows):
         mm_per_mv /= 2
-    per_mv = mm_per_mv * _PER_MM
-    height = _SQUARE * max(math.ceil((high - low) * per_mv / _SQUARE + 0.5), 4)
-    duration_s = len(millivolts) / rate_hz
+    per_mv, per_s, square = mm_per_mv * _PER_MM * zoom, _PER_S * zoom, _SQUARE * zoom
+    left = _PULSE_WIDTH if pulse else 0
+    run = math.ceil(2 * rate_hz / (_MOST_POINTS_PER_S * zoom))
 
-    kept = _extremes(millivolts, math.ceil(2 * rate_hz / _MOST_POINTS_PER_S))
-    x = kept * _PER_S / rate_hz
-    y = height / 2 - (millivolts[kept] - (high + low) / 2) * per_mv
-    seconds = range(math.ceil(start_s), math.ceil(start_s + duration_s - 0.3))
+    def x_of(time_s: float) -> int:
+        return round(left + (time_s - start_s) * per_s)
+
+    path, names = [], []
+    top = square if marks else 0
+    for row, traces, (above, below) in zip(rows, levelled, reaches * per_mv, strict=True):
+        heading = square if any(piece.lead for piece in row) else 0
+        height = square * max(math.ceil((heading + above + below) / square + 0.5), 4)
+        baseline = round(top + (height + heading + above - below) / 2)
+        if pulse:
+            path.append(f"M15 {baseline}h15v{-per_mv:g}h50v{per_mv:g}h15")
+        for piece, millivolts in zip(row, traces, strict=True):
+            x, kept = x_of(start_s + piece.offset_s), _extremes(millivolts, run)
+            path.append(_path(x + kept * per_s / rate_hz, baseline - millivolts[kept] * per_mv))
+            if piece.offset_s:
+                path.append(f"M{x} {baseline - 45}v30m0 30v30")
+            if piece.lead:
+                names.append((x + 12, top + 45, piece.lead))
+        top += height
+    end_s = start_s + max(p.offset_s + len(p.millivolts) / rate_hz for row in rows for p in row)
     return {
-        "width": max(round(duration_s * _PER_S), 1),
-        "height": height,
-        "path": _path(x, y),
+        "width": max(x_of(end_s), 1),
+        "height": top,
+        "zoom": zoom,
+        "path": "".join(path),
+        "names": names,
         "mm_per_mv": f"{mm_per_mv:g}",
-        "seconds": [(round((second - start_s) * _PER_S), second) for second in seconds],
+        "per_s": per_s,
+        "per_mv": per_mv,
+        "end_s": end_s,
+        "seconds": [(x_of(k), k) for k in range(math.ceil(start_s), math.ceil(end_s - 0.6))],
+        "marks": [(x_of(time_s), text) for time_s, text in marks if start_s <= time_s <= end_s],
         "shaded": [
-            (round((begin - start_s) * _PER_S), round((end - begin) * _PER_S), round(strength, 2))
+            (x_of(begin), x_of(end) - x_of(begin), round(strength, 2))
             for begin, end, strength in shaded
         ],
     }
+
+
+def _levelled(millivolts: Floats) -> Floats:
+    """Subtract the median, which stands for the baseline."""
+    present = millivolts[np.isfinite(millivolts)]
+    return millivolts - np.median(present) if present.size else millivolts
+
+
+def _reach(traces: Sequence[Floats], least_above_mv: float) -> tuple[float, float]:
+    """How far the traces go above and below their baseline, in millivolts."""
+    values = np.nan_to_num(np.concatenate(traces))
+    return float(values.max(initial=least_above_mv)), -float(values.min(initial=0))
 
 
 def _extremes(values: Floats, run: int) -> Any:
