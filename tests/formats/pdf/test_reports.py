@@ -99,6 +99,21 @@ def test_a_page_for_each_of_several_ecgs(pdf):
     assert_reads(path, ECG / 2, recording=2)
 
 
+def test_one_ecg_in_several_layouts_is_one_recording(pdf):
+    assert_reads(pdf(*(cart_page(ECG, RATE, columns=n) for n in (4, 1, 2))), warning="fullest")
+    refused(pdf(cart_page(ECG, RATE), cart_page(ECG / 2, RATE, columns=4)), "2 recordings")
+
+
+@pytest.mark.parametrize("thinned", [False, True])
+def test_points_rounded_to_a_printer_s_dots_keep_their_tips(pdf, thinned):
+    signal = simulated_ecg(1250, 125)[1]
+    x = np.round((20 + np.arange(1250) * 0.08) / 0.0423) * 0.0423
+    kept = (abs(np.gradient(signal)) > 0.002) | (np.arange(1250) % 2 == 0) | (not thinned)
+    page = text(9, 4, "10 mm/s 10 mm/mV") + grid() + text(22, 112, "II")
+    recording = read(pdf(page + line(x[kept], 100 + 10 * signal[kept])))
+    assert np.ptp(recording.signals) == pytest.approx(np.ptp(signal[kept]), abs=1e-3)
+
+
 @pytest.mark.parametrize("labels", [True, False])
 def test_labels_that_the_limb_leads_contradict(pdf, labels):
     path = pdf(cart_page(ECG[::-1], RATE, labels=labels))

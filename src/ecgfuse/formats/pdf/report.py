@@ -22,7 +22,7 @@ from ecgfuse.formats.pdf.labels import Named, labelled, limb_leads_add_up, unlab
 from ecgfuse.formats.pdf.samples import drawn_rate_hz, spans_of
 from ecgfuse.formats.pdf.scale import scale_of
 from ecgfuse.formats.pdf.syntax import Budget
-from ecgfuse.formats.pdf.timing import Block, Strip, blocks_of, recordings_of
+from ecgfuse.formats.pdf.timing import Block, Strip, blocks_of, recordings_of, repeats
 from ecgfuse.formats.pdf.traces import rows_and_pulses, upright
 
 _KIND = "a PDF"
@@ -56,7 +56,11 @@ def open_pdf(path: Path) -> Several:
     if min(counts) < max(counts):
         warnings.append("Traces that show fewer leads than the full ECG were left out.")
     fullest = [one for one, count in zip(recordings, counts, strict=True) if count == max(counts)]
-    return [partial(_channels, path, strips, warnings) for strips in fullest]
+    with np.errstate(all="ignore"):
+        distinct = [one for one in fullest if not any(repeats(one, other) for other in fullest)]
+    if len(distinct) < len(fullest):
+        warnings.append("The report prints one ECG in several layouts: the fullest was read.")
+    return [partial(_channels, path, strips, warnings) for strips in distinct]
 
 
 def _pages(path: Path) -> list[Drawing]:

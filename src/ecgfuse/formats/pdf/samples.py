@@ -51,6 +51,19 @@ def _sampled(block: Block, lead: str, rate_hz: float, count: int) -> Floats:
     line = np.concatenate(row.pieces)
     line = line[np.argsort(line.real, kind="stable")]
     heights = np.interp(x, line.real, line.imag)
+    # Samples that fall between the drawn points would cut the tips off the QRS complexes.
+    for piece in row.pieces:
+        places = (piece.real - block.left) / step
+        if abs(np.ptp(places) - len(piece) + 1) < 1 and np.ptp(np.diff(places)) < 0.01:
+            kept = np.arange(len(piece))
+            places = np.rint(places[0]) + kept
+        else:
+            rises = np.diff(piece.imag)
+            kept = 1 + np.flatnonzero(rises[:-1] * rises[1:] <= 0)
+            kept = kept[np.argsort(abs(piece.imag[kept] - row.level))]
+        samples = np.rint(places[kept]).astype(int)
+        inside = (samples >= 0) & (samples < count)
+        heights[samples[inside]] = piece.imag[kept[inside]]
     heights[(x < row.left - step / 2) | (x > row.right + step / 2)] = np.nan
     for before, after in pairwise(row.pieces):
         if after[0].real - before[-1].real > max(2.5 * row.step, _MIN_GAP_MM):

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ecgfuse.arrays import Floats
 from ecgfuse.formats.pdf.labels import Named
 from ecgfuse.formats.pdf.scale import Scale
 from ecgfuse.formats.pdf.traces import Row
@@ -14,6 +15,7 @@ _MIN_SECONDS = 1.5
 
 _MAX_STRIP_LEADS = 7
 _GAP_MM = 1.0
+_MAX_REPEAT_ERROR = 0.2
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,34 @@ def recordings_of(blocks: list[Block]) -> list[list[Strip]]:
         else:
             recordings.append([strip])
     return recordings
+
+
+def repeats(part: list[Strip], whole: list[Strip]) -> bool:
+    """Whether one recording is a shorter print of another, as when a report has two layouts."""
+    if _lead_seconds(part) > 0.95 * _lead_seconds(whole):
+        return False
+    ours, theirs = _openings(part), _openings(whole)
+    errors = [
+        np.std(ours[lead] - theirs[lead]) / np.std(theirs[lead]) for lead in ours.keys() & theirs
+    ]
+    return bool(errors) and bool(np.median(errors) < _MAX_REPEAT_ERROR)
+
+
+def _lead_seconds(strips: list[Strip]) -> float:
+    blocks = [block for strip in strips for block in strip]
+    return sum(_width(row) / block.scale.second for block in blocks for row in block.leads.values())
+
+
+def _openings(strips: list[Strip]) -> dict[str, Floats]:
+    """The first moments, in millivolts, of the leads that begin with the recording."""
+    openings = {}
+    for block, *_ in strips:
+        x = block.left + np.linspace(0, _MIN_SECONDS, 500) * block.scale.second
+        for lead, row in block.leads.items():
+            if row.left < block.left + _GAP_MM:
+                line = np.concatenate(row.pieces)
+                openings[lead] = np.interp(x, line.real, line.imag) / block.scale.millivolt(lead)
+    return openings
 
 
 def _width(row: Row) -> float:
