@@ -22,11 +22,13 @@ _LONGEST_RR_S = 3.0
 @dataclass(frozen=True)
 class Context:
     """For n beats: the `usual` beat near each `(n, samples)`, the mean RR interval there `(n,)`,
-    and its own `rr_s` `(n, BEATS_BEFORE + BEATS_AFTER)` in order of time."""
+    and its own `rr_s` `(n, BEATS_BEFORE + BEATS_AFTER)` in order of time. `surroundings`, if any,
+    is a longer stretch of the lead with the beat in its middle, `(n, odd number of samples)`."""
 
     usual: Floats
     mean_rr_s: Floats
     rr_s: Floats
+    surroundings: Floats | None = None
 
     NUMBERS = 1 + BEATS_BEFORE + BEATS_AFTER
 
@@ -35,9 +37,9 @@ class Context:
         return np.column_stack([self.usual, self.mean_rr_s, self.rr_s]).astype(np.float32)
 
     @classmethod
-    def unpack(cls, packed: Floats) -> Self:
-        numbers = packed[:, -cls.NUMBERS :]
-        return cls(packed[:, : -cls.NUMBERS], numbers[:, 0], numbers[:, 1:])
+    def unpack(cls, packed: Floats, samples: int) -> Self:
+        usual, numbers, rest = np.split(packed, [samples, samples + cls.NUMBERS], axis=1)
+        return cls(usual, numbers[:, 0], numbers[:, 1:], rest if rest.shape[1] else None)
 
 
 def context_of(

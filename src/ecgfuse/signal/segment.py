@@ -118,6 +118,13 @@ class Beats(Segmenter):
         description="Find the usual beat and RR interval within this time of each beat, for the "
         "views `rr-context`, `beat-difference` and `beat-likeness`.",
     )
+    surroundings_s: float | None = Field(
+        None,
+        ge=0.5,
+        le=3,
+        description="With `context_s`: also keep this much signal on each side of the R wave, for "
+        "the view `beat-neighbours`.",
+    )
 
     @field_validator("detector")
     @classmethod
@@ -140,7 +147,13 @@ class Beats(Segmenter):
         """With `context_s`, a beat's packed `Context` follows its samples, so that the two stay
         together wherever rows are stored or chosen."""
         samples = self.samples(rate_hz)
-        return 2 * samples + Context.NUMBERS if self.context_s else samples
+        extra = samples + Context.NUMBERS + len(self._around(rate_hz))
+        return samples + extra if self.context_s else samples
+
+    def _around(self, rate_hz: float) -> Indices:
+        """The places of a beat's surroundings, counted from its R wave."""
+        reach = round((self.surroundings_s or 0) * rate_hz)
+        return np.arange(-reach, reach + 1) if reach else np.empty(0, np.int64)
 
     def usable(self, lead: Floats, starts: Indices, rate_hz: float) -> Indices:
         if not (self.pad_ends and len(lead)):
@@ -162,7 +175,8 @@ class Beats(Segmenter):
         for batch in super().batches(lead, starts, rate_hz):
             own, marks = np.split(marks, [len(batch)])
             context = context_of(own, beats, shapes, rate_hz, self.context_s)
-            yield np.hstack([batch, context.pack()])
+            around = np.nan_to_num(lead.take(own[:, None] + self._around(rate_hz), mode="clip"))
+            yield np.hstack([batch, context.pack(), around], dtype=np.float32)
 
 
 SEGMENTERS = table_of(Window, Beats)

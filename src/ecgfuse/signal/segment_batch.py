@@ -32,7 +32,7 @@ class Segments:
         cls, rows: Floats, samples: int, rate_hz: float, beats: Sequence[Indices] | None = None
     ) -> Self:
         """From a segmenter's rows, in which a beat's context may follow its `samples`."""
-        context = Context.unpack(rows[:, samples:]) if rows.shape[1] > samples else None
+        context = Context.unpack(rows[:, samples:], samples) if rows.shape[1] > samples else None
         return cls(rows[:, :samples], rate_hz, beats, context)
 
     def __len__(self) -> int:
