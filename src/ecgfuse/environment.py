@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from platformdirs import user_data_path
+from platformdirs import user_cache_path, user_data_path
 
 from ecgfuse.errors import EcgfuseError
 
@@ -12,6 +12,11 @@ def data_folder() -> Path:
     """`ECGFUSE_DATA`: where the public databases live."""
     given = os.environ.get("ECGFUSE_DATA")
     return Path(given).expanduser().absolute() if given else user_data_path("ecgfuse")
+
+
+def cache_folder() -> Path:
+    """The user's folder for what can be computed again."""
+    return user_cache_path("ecgfuse")
 
 
 def offline() -> bool:

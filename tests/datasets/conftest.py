@@ -6,13 +6,14 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
+from own_tables import write_lead
 
 from ecgfuse.datasets import DatasetOptions
 from ecgfuse.datasets.downloads import http
 from ecgfuse.options import parse
 from ecgfuse.pipeline import download as download_stage
 from ecgfuse.pipeline import ingest as ingest_stage
-from ecgfuse.store import read_attributes, read_table
+from ecgfuse.store import read_array, read_attributes, read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.study.traces import read_block
 
@@ -112,11 +113,31 @@ def ingest(tmp_path):
             traces=traces,
             signals=[s for _, rows in traces.groupby("block") for s in read_block(store, rows)],
             labels=dict(zip(traces["recording"], traces["label"], strict=True)),
+            targets=read_array(store, "targets"),
+            columns=read_table(store, "columns").set_axis(
+                read_attributes(store)["headings"], axis=1
+            ),
             beats=read_table(store, "beats"),
             excluded=dict(read_table(store, "excluded").to_numpy().tolist()),
             manifest=study.manifest.read_text(),
             content={p.relative_to(store): p.read_bytes() for p in store.rglob("*") if p.is_file()},
             **read_attributes(store),
         )
+
+    return run
+
+
+@pytest.fixture
+def own(tmp_path):
+    for person, name in enumerate("abcd"):
+        write_lead(tmp_path / "own" / "ecg" / f"{name}.csv", person)
+    return tmp_path / "own"
+
+
+@pytest.fixture
+def table(own, ingest):
+    def run(text, encoding="utf-8", **options):
+        (own / "labels.csv").write_bytes(text.encode(encoding))
+        return ingest(**{"name": "custom", "path": "own/labels.csv", "rate": 250, **options})
 
     return run

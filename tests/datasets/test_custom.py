@@ -1,41 +1,13 @@
 import shutil
 
-import numpy as np
 import pandas as pd
 import pytest
 import stand_ins
+from own_tables import rows_of, warned, write_lead
 
 from ecgfuse.datasets import DatasetOptions, custom, fingerprint
-from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats import open_recording
-
-
-def write_lead(path, person, header="II"):
-    """A simulated lead at 250 Hz, in a file that does not state its rate."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lead = simulate("SR", 0, person, seconds=4, rate_hz=250).signals[1]
-    np.savetxt(path, lead, "%.3f", header=header, comments="")
-
-
-@pytest.fixture
-def own(tmp_path):
-    for person, name in enumerate("abcd"):
-        write_lead(tmp_path / "own" / "ecg" / f"{name}.csv", person)
-    return tmp_path / "own"
-
-
-@pytest.fixture
-def table(own, ingest):
-    def run(text, encoding="utf-8", **options):
-        (own / "labels.csv").write_bytes(text.encode(encoding))
-        return ingest(**{"name": "custom", "path": "own/labels.csv", "rate": 250, **options})
-
-    return run
-
-
-def warned(result, words):
-    return any(words in text for text in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +31,7 @@ def test_tables_as_people_save_them(table, text, encoding):
 def test_a_workbook_with_every_column(own, ingest):
     columns = {"file": [str(own / "ecg/a.csv")], "label": 1, "patient": 7, "rate": 250}
     pd.DataFrame({**columns, "Sex": "F", "Age": 61}).to_excel(own / "labels.xlsx", index=False)
-    result = ingest(name="custom", path=str(own / "labels.xlsx"), classes=[1], task="ignored")
+    result = ingest(name="custom", path=str(own / "labels.xlsx"), classes=[1], task="rhythm4")
     row = result.traces.loc[0, ["recording", "label", "patient", "rate_hz", "sex", "age"]]
     assert list(row) == ["ecg/a.csv", "1", "7", 250, "female", 61]
     assert str(own) not in result.manifest
@@ -200,12 +172,6 @@ def test_a_hospital_column_does_not_stop_a_lone_channel_from_serving(own, table)
     assert table("file,label,hospital\necg/a.csv,x,North\n").labels == {"ecg/a.csv": "x"}
 
 
-def rows_of(headings, *cells):
-    return "\n".join(
-        [f"file\t{headings}", *(f"ecg/{f}.csv\t{c}" for f, c in zip("abcd", cells, strict=False))]
-    )
-
-
 @pytest.mark.parametrize(
     "patients",
     [
@@ -260,7 +226,7 @@ def test_numbers_and_lists_have_one_spelling(table):
 def test_several_findings_in_each_form_of_table(table, text):
     result = table(text, task="findings", min_patients=1)
     assert result.labels == {"ecg/a.csv": "AF;RBBB", "ecg/b.csv": "RBBB", "ecg/c.csv": ""}
-    assert (result.classes, result.multilabel) == (["AF", "RBBB"], True)
+    assert (result.classes, result.task_kind) == (["AF", "RBBB"], "findings")
     assert list(result.excluded) == ["ecg/d.csv"]
 
 

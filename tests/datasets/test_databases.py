@@ -16,8 +16,12 @@ from ecgfuse.options import parse
 PUBLIC = [name for name, database in DATABASES.items() if database.folders]
 
 
+def text_of(record):
+    return ";".join(sorted(record.label.present))
+
+
 def counts(records):
-    return pd.Series([record.label for record in records]).value_counts().to_dict()
+    return pd.Series([text_of(record) for record in records]).value_counts().to_dict()
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -132,6 +136,7 @@ def test_ptb_groups_records_and_needs_no_frank_leads(samples, ingest):
     samples("ptbdb")
     result = ingest(name="ptbdb", limit=4, max_seconds=2)
     assert list(result.traces["patient"]) == ["patient001"] * 3 + ["patient002"]
+    assert ".xyz" not in str(result.warnings)
     assert "patient001/s0010_re" in ingest(name="ptbdb", limit=1, leads="vx").labels
 
 
@@ -226,14 +231,14 @@ def test_ptbxl_has_the_benchmarks_tasks(data, tmp_path, task, label):
     for name in ("a.hea", "a.dat", "b.hea", "b.dat"):
         (folder / name).touch()
     (record,), excluded = labelled(tmp_path, name="ptbxl", task=task)
-    assert (record.label, record.official) == (label, "validation")
+    assert (text_of(record), record.official) == (label, "validation")
     assert excluded == [("b", "it has no finding of the task")]
 
 
 def test_chapman_findings_with_few_patients_are_left_out_and_listed(samples, ingest):
     samples("chapman")
     result = ingest(name="chapman", task="findings", limit=30, max_seconds=1)
-    assert result.multilabel
+    assert result.task_kind == "findings"
     assert result.labels["JS00001"] == "AFIB;abnormal T"  # and RBBB, which is rare
     assert 0 < result.left_out["RBBB"] < 5
     assert any(f"RBBB ({result.left_out['RBBB']})" in text for text in result.warnings)
@@ -251,10 +256,10 @@ def test_sph_means_sinus_rhythm_where_it_states_no_other(data, tmp_path):
     for n in range(len(codes)):
         (data / "sph" / "records" / f"A{n}.h5").touch()
     records, excluded = labelled(tmp_path, name="sph")
-    assert [record.label for record in records] == ["SR", "SR", "SB", "AFIB", "SR"]
+    assert [text_of(record) for record in records] == ["SR", "SR", "SB", "AFIB", "SR"]
     assert [name for name, _ in excluded] == ["A4"]
     records, _ = labelled(tmp_path, name="sph", task="findings")
-    assert [r.label for r in records[:4]] == ["RBBB", "PVC;abnormal T", "SA;SB", "AFIB;LBBB"]
+    assert [text_of(r) for r in records[:4]] == ["RBBB", "PVC;abnormal T", "SA;SB", "AFIB;LBBB"]
 
 
 def test_incart_leaves_out_diagnoses_that_no_split_could_serve(data, ingest):
@@ -366,3 +371,15 @@ def test_ludb_comes_with_each_leads_wave_boundaries(samples, tmp_path):
     assert (len(records), excluded) == (200, [])
     assert [record.official for record in records].count("test") == 40
     assert (records[0].name, records[0].age, records[0].sex) == ("1", 51, "female")
+
+
+def test_ptbxl_gives_ages_and_the_groups_of_its_statements(samples, ingest):
+    statements = pd.read_csv(samples("ptbxl") / "scp_statements.csv", index_col=0)
+    groups = DATABASES["ptbxl"].tasks["all"].groups
+    assert {name: set(codes) for name, codes in groups.items()} == {
+        name: set(statements.index[statements[name] == 1])
+        for name in ("diagnostic", "form", "rhythm")
+    }
+    result = ingest(name="ptbxl", task="age", limit=2)
+    assert (result.classes, result.targets.tolist()) == (["age"], [[56], [19]])
+    assert list(result.columns.loc[0, ["date", "device"]]) == ["1984-11-09 09:17:34", "CS-12 E"]

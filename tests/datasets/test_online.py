@@ -14,8 +14,17 @@ import pytest
 import stand_ins
 from scipy.io import savemat
 
+from ecgfuse import environment
 from ecgfuse.cli.datasets import datasets
-from ecgfuse.datasets import DatasetOptions, chapman_figshare, fingerprint, nstdb, sph
+from ecgfuse.datasets import (
+    DatasetOptions,
+    chapman_figshare,
+    cohorts,
+    files,
+    fingerprint,
+    nstdb,
+    sph,
+)
 from ecgfuse.datasets.downloads import remote
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import read
@@ -79,6 +88,59 @@ def test_files_that_are_there_need_no_network(publisher, chapman, ingest, data, 
     assert ingest(name="chapman", limit=2).content == first.content
     assert not publisher.requests
     assert fingerprint(DatasetOptions(name="chapman"), tmp_path) == before
+
+
+@pytest.mark.parametrize("offline", ["0", "1"])
+def test_an_edit_to_a_public_file_changes_the_fingerprint(
+    chapman, ingest, data, tmp_path, monkeypatch, offline
+):
+    ingest(name="chapman", limit=2)
+    monkeypatch.setenv("ECGFUSE_OFFLINE", offline)
+    monkeypatch.setattr(environment, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(files, "_WORTH_REMEMBERING_BYTES", 0)
+    monkeypatch.setattr(files, "_SETTLED_NS", 0)
+    options, header = (
+        DatasetOptions(name="chapman"),
+        data / "chapman/WFDBRecords/01/010/JS00001.hea",
+    )
+    seen, text = [fingerprint(options, tmp_path)], header.read_bytes()
+    # Neither edit changes a file's size.
+    header.write_bytes(text.replace(b"164889003", b"426177001"))
+    seen.append(fingerprint(options, tmp_path))
+    header.write_bytes(text)
+    assert fingerprint(options, tmp_path) == seen[0]
+    header.with_suffix(".mat").write_bytes(header.with_suffix(".mat").read_bytes()[:-2] + b"xx")
+    seen.append(fingerprint(options, tmp_path))
+    assert len(set(seen)) == 3
+
+    monkeypatch.setattr(files, "sha256_of", lambda file: pytest.fail(f"{file} was read again"))
+    assert fingerprint(options, tmp_path) == seen[-1]
+
+
+def test_ningbos_flutter_may_be_fibrillation(chapman, ingest, data):
+    ingest(name="ningbo")
+    header = data / "ningbo/WFDBRecords/11/113/JS10700.hea"
+    header.write_text(header.read_text().replace("284470004", "164890007"))
+    ningbo = {"name": "ningbo", "task": "findings"}
+    parts = [{"name": "chapman", "task": "findings", "limit": 1}, ningbo]
+    result = ingest(name="pool", task="findings", parts=parts, classes=["AFIB", "PAC"])
+    np.testing.assert_array_equal(result.targets, [[1, 0], [0, 1], [np.nan, 0]])
+    rules = [{"when": ["AFIB", "AFLT"], "then": "AF"}, {"then": "other"}]
+    result = ingest(name="pool", parts=[ningbo | {"relabel": rules}])
+    assert result.labels == {"ningbo/JS10647": "other", "ningbo/JS10700": "AF"}
+
+
+def test_a_ready_made_pool_can_name_test_records_and_be_a_part(publisher, copies, ingest):
+    for name in ("mitdb", "chfdb", "nsrdb"):
+        publisher.publish(f"{name}/1.0.0", copies / name)
+    part = {"name": "arr-chf-nsr", "limit": 4, "test": "chfdb/*", "max_seconds": 3}
+    rules = [{"when": "NSR", "then": "well"}, {"then": "ill"}]
+    result = ingest(name="pool", leads="ECG2", parts=[part | {"relabel": rules}])
+    assert list(result.labels.values()) == ["ill", "ill", "well", "ill"]
+    assert list(result.traces["official"]) == ["train", "test", "train", "train"]
+    assert (result.dataset, result.full_set) == ("arr-chf-nsr", 81)
+    assert cohorts(result.dataset) == {"mitdb", "chfdb", "nsrdb"}
+    assert cohorts("ptbxl-500+chapman-denoised+newer") == {"ptbxl", "chapman", "custom"}
 
 
 def test_chapman_and_ningbo_divide_the_records(chapman, ingest):

@@ -13,7 +13,7 @@ def test_the_default_cohort_is_balanced_and_has_second_visits(tmp_path):
     assert len(records) == 400
     assert len({(r.patient, r.label, r.sex, r.age) for r in records}) == 350
     assert len({r.patient for r in records}) == 350
-    assert np.ptp(np.unique([r.label for r in records], return_counts=True)[1]) <= 2
+    assert np.ptp(np.unique([min(r.label.present) for r in records], return_counts=True)[1]) <= 2
 
 
 def test_a_record_depends_on_the_seed_and_not_on_the_limit(ingest):
@@ -33,7 +33,7 @@ def test_rates_differ_between_classes_but_overlap(tmp_path):
         lead = np.convolve(load(record, options).signals[0], np.ones(5))
         slope = lead[:-12] - lead[12:]
         peaks, _ = find_peaks(slope, height=0.55 * slope.max(), distance=120)
-        intervals[record.label].append(np.diff(peaks) / 500)
+        intervals[min(record.label.present)].append(np.diff(peaks) / 500)
     bpm = {name: [60 / np.median(rr) for rr in each] for name, each in intervals.items()}
     spread = {name: np.median([rr.std() / rr.mean() for rr in v]) for name, v in intervals.items()}
     assert np.median(bpm["SB"]) < 60 < np.median(bpm["SR"]) < 100 < np.median(bpm["GSVT"])

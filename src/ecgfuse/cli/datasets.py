@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 79
 _LISTED = 12
+_KINDS = {"single_label": "", "findings": " (several a record)", "regression": " (a number)"}
 
 
 def datasets(
@@ -38,7 +39,7 @@ def _facts(database: "Database", in_full: bool) -> Iterator[tuple[str, str]]:
         classes = ", ".join(task.classes) or "as the records have them"
         if len(task.classes) > _LISTED and not in_full:
             classes = f"{len(task.classes)}, listed by `ecgfuse datasets {database.name}`"
-        kind = " (of beats)" * task.labels_beats + " (several a record)" * task.multilabel
+        kind = " (of beats)" if task.labels_beats else _KINDS[task.kind]
         yield "task", f"{name}{kind}: {classes}"
     if database.folders:
         yield "size", f"{database.full_set:,} records, {database.size}"
@@ -48,7 +49,7 @@ def _facts(database: "Database", in_full: bool) -> Iterator[tuple[str, str]]:
 
 
 def _on_disk(database: "Database") -> str:
-    from ecgfuse.datasets.files import sizes
+    from ecgfuse.datasets.files import walk
     from ecgfuse.datasets.selection import count_present
 
     try:
@@ -56,7 +57,7 @@ def _on_disk(database: "Database") -> str:
     except EcgfuseError as error:
         return str(error)
     root = environment.data_folder()
-    size_bytes = sum(size for folder in database.folders for _, size in sizes(root, folder))
+    size_bytes = sum(s.st_size for folder in database.folders for _, s in walk(root / folder))
     if not size_bytes:
         return "nothing"
     folders = ", ".join(f"{folder}/" for folder in database.folders)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings
 from ecgfuse.datasets.downloads.physionet import Project, fields
-from ecgfuse.datasets.labels import RHYTHMS, age_of, named_findings, one_rhythm, sex_of
+from ecgfuse.datasets.labels import RHYTHMS, Label, age_of, named_findings, one_rhythm, sex_of
 from ecgfuse.datasets.snomed import FINDINGS
 from ecgfuse.formats import open_recording
 
@@ -17,6 +17,8 @@ CITATION = (
     "more than 10,000 patients. Scientific Data 7, 48."
 )
 _LAST_OF_CHAPMAN = "JS10646"
+# Ningbo gives the code of flutter to its fibrillation too.
+_EITHER, _BOTH = "AFIB or AFLT", ("AFIB", "AFLT")
 
 # SNOMED CT codes.
 _GROUPS = {
@@ -58,6 +60,15 @@ def _items(database: str, request: Request) -> Iterator[Item]:
             )
 
 
+def _label(database: str, task: str, codes: list[str]) -> Label:
+    if task == "rhythm4":
+        return one_rhythm(codes, _GROUPS, _SIDE_CODES)
+    label = named_findings(codes, FINDINGS)
+    if database == "ningbo" and label.present.intersection(_BOTH):
+        return Label.of(_EITHER, *label.present.difference(_BOTH), unknown=_BOTH)
+    return label
+
+
 def _describe(database: str, task: str, header: Path) -> Record:
     stated = fields(header)
     codes = re.findall(r"\d+", stated.get("dx", ""))
@@ -65,9 +76,7 @@ def _describe(database: str, task: str, header: Path) -> Record:
         name=header.stem,
         database=database,
         patient=header.stem,
-        label=named_findings(codes, FINDINGS)
-        if task == "findings"
-        else one_rhythm(codes, _GROUPS, _SIDE_CODES),
+        label=_label(database, task, codes),
         open=partial(open_recording, header),
         samples=5000,
         sex=sex_of(stated.get("sex", "")),
@@ -90,7 +99,15 @@ NINGBO = Database(
     name="ningbo",
     title="Ningbo First Hospital: 12 leads, 10 s, 500 Hz",
     items=_ningbo,
-    tasks={"rhythm4": Labelling(RHYTHMS), "findings": findings(FINDINGS.values())},
+    tasks={
+        "rhythm4": Labelling(RHYTHMS),
+        "findings": findings(
+            [*FINDINGS.values(), _EITHER],
+            unions={_EITHER: _BOTH},
+            caveat="Ningbo does not tell fibrillation from flutter. Its records of either have "
+            f"the finding `{_EITHER}`, and AFIB and AFLT are unknown in them.",
+        ),
+    },
     folders=("ningbo",),
     full_set=34_905,
     size="4.2 GB",

@@ -77,6 +77,7 @@ RAW = Database(
     ),
     tasks={"rhythm4": Labelling(RHYTHMS)},
     folders=(_FOLDER,),
+    cohort="chapman",
     full_set=10_646,
     size="755 MB as one archive",
     licence="CC0, as reported",

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
-from ecgfuse.datasets.database import Excluded, Record
-from ecgfuse.datasets.labels import check_classes, spelling_key
+from ecgfuse.datasets.database import Excluded, Kind, Record
+from ecgfuse.datasets.labels import Label, check_classes, spelling_key
 from ecgfuse.datasets.source_options import SourceOptions
 from ecgfuse.errors import EcgfuseError, Remedy
-from ecgfuse.tasks import join_label, split_label
 
 NOT_CHOSEN = "its class is not in dataset.classes"
 NOT_IN_SUBSET = "its official role is not in dataset.subset"
@@ -44,8 +43,8 @@ def cut(records: list[Record], options: SourceOptions) -> tuple[list[Record], Ex
     pieces = [piece for record in records for piece in _pieces(record, options)]
     mixed = "it is only partly in fibrillation or flutter"
     return (
-        [piece for piece in pieces if piece.label or not piece.windows],
-        [(piece.name, mixed) for piece in pieces if piece.windows and not piece.label],
+        [piece for piece in pieces if piece.label.present or not piece.windows],
+        [(piece.name, mixed) for piece in pieces if piece.windows and not piece.label.present],
     )
 
 
@@ -57,7 +56,7 @@ def _pieces(record: Record, options: SourceOptions) -> Iterator[Record]:
             yield replace(
                 record,
                 name=f"{record.name}@{start_s:g}s",
-                label=label,
+                label=Label.of(label) if label else Label(),
                 start_s=start_s,
                 max_seconds=options.window_s,
                 windows=((start_s, label),),
@@ -77,33 +76,29 @@ def choose(records: list[Record], options: SourceOptions) -> tuple[list[Record],
         records = [record for record in records if record.official in options.subset]
     if options.classes is None or options.labels_beats or not records:
         return records, excluded
-    parts = {record.label: label_parts(record.label, options) for record in records}
-    seen = {name for present, unknown in parts.values() for name in (*present, *unknown)}
+    seen = {name for record in records for name in record.label.classes}
     real = options.labelling.classes or sorted(seen)
     # A pool's rules are checked against its classes, some of which a small `limit` may not reach.
     if options.name != "pool" and (problem := check_classes(options.classes, real)):
         raise EcgfuseError(f"dataset.classes: {problem}.")
     keys = set(map(spelling_key, options.classes))
     kept = {name for name in seen if spelling_key(name) in keys}
-    labels = {label: narrowed(label, kept, options) for label in parts}
+    labels = {label: narrowed(label, kept, options.kind) for label in {r.label for r in records}}
     excluded += [(r.name, NOT_CHOSEN) for r in records if labels[r.label] is None]
     chosen = [replace(r, label=new) for r in records if (new := labels[r.label]) is not None]
     return chosen, excluded
 
 
-def label_parts(label: str, options: SourceOptions) -> tuple[list[str], list[str]]:
-    """The classes present, and those unknown. A class of the user's may hold any character."""
-    if options.multilabel or (options.name == "pool" and label.startswith("?")):
-        present, unknown = split_label(label)
-        return list(present), list(unknown)
-    return [label] * bool(label), []
+def label_parts(label: Label, options: SourceOptions) -> tuple[list[str], list[str]]:
+    """Return the classes that are present, and those that are unknown."""
+    return sorted(label.present), sorted(label.unknown)
 
 
-def narrowed(label: str, kept: set[str], options: SourceOptions) -> str | None:
-    """`label` among the classes `kept`, or None if it then says nothing or may be another class."""
-    present, unknown = label_parts(label, options)
-    if not options.multilabel:
-        return label if kept.issuperset(present + unknown) else None
-    if kept.issubset(unknown):
-        return None
-    return join_label(kept.intersection(present), kept.intersection(unknown))
+def narrowed(label: Label, kept: set[str], kind: Kind) -> Label | None:
+    """Restrict a label to the classes `kept`.
+
+    Return None if the record may be of another class, or if none of those findings is known.
+    """
+    if kind == "single_label":
+        return label if label.classes <= kept else None
+    return None if kept <= label.unknown else Label(label.present & kept, label.unknown & kept)

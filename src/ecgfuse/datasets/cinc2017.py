@@ -8,6 +8,7 @@ from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads.physionet import Project
 from ecgfuse.datasets.downloads.provide import obtain
 from ecgfuse.datasets.downloads.remote import Member
+from ecgfuse.datasets.labels import Label
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
@@ -35,7 +36,7 @@ def _describe(header: Path, code: str) -> Record:
         name=header.stem,
         database="cinc2017",
         patient=header.stem,
-        label=_CLASSES[code],
+        label=Label.of(_CLASSES[code]),
         open=partial(open_recording, header),
         samples=10_000,
         channels={"I": 0},

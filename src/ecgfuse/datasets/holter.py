@@ -11,7 +11,7 @@ import numpy as np
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads import physionet
 from ecgfuse.datasets.downloads.remote import Remote
-from ecgfuse.datasets.labels import age_of, sex_of
+from ecgfuse.datasets.labels import Label, age_of, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source, open_recording
 from ecgfuse.recording import Recording
@@ -32,11 +32,12 @@ def _items(database: str, label: str, rate_hz: int, request: Request) -> Iterato
             name=header.stem,
             database=database,
             patient=header.stem,
-            label=label,
+            label=Label.of(label),
             open=partial(open_recording, header) if whole else partial(_open_start, header),
             samples=samples,
             sex=sex_of(person[2] if person else ""),
             age=age_of(person[1] if person else ""),
+            channels={lead: at for at, lead in enumerate(LEADS)},
         )
 
     for name in project.names():

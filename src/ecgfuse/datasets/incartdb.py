@@ -9,8 +9,7 @@ from ecgfuse.datasets.annotations import AAMI, aami_beats
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads import physionet
 from ecgfuse.datasets.downloads.provide import obtain
-from ecgfuse.datasets.downloads.remote import Remote
-from ecgfuse.datasets.labels import age_of, sex_of
+from ecgfuse.datasets.labels import Label, age_of, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
@@ -23,25 +22,21 @@ _DIAGNOSES = (
 )
 
 
-def items(request: Request) -> Iterator[Item]:
+def _items(request: Request) -> Iterator[Item]:
     project = physionet.Project("incartdb", request.online)
     beats = request.task == "aami"
     for name in project.names(_locate(project, "RECORDS")):
         stem = _locate(project, f"{name.removeprefix('files/')}.hea").removesuffix(".hea")
         header = project.file(f"{stem}.hea")
+        # This task fetches only the headers of the records that it does not use.
+        if request.task == "coronary" and not (
+            obtain(header, request.online) and _diagnosis(header.path) == "CAD"
+        ):
+            continue
         needs = [header, project.file(f"{stem}.dat", 11_102_400)]
         if beats:
             needs.append(project.file(f"{stem}.atr", 6000))
         yield Item(header.path.stem, partial(_describe, header.path, beats), tuple(needs))
-
-
-def coronary_items(request: Request) -> Iterator[Item]:
-    """The records of coronary artery disease. Of the others only the headers are fetched."""
-    for item in items(request):
-        header = item.needs[0]
-        assert isinstance(header, Remote)
-        if obtain(header, request.online) and _diagnosis(header.path) == "CAD":
-            yield item
 
 
 def _locate(project: physionet.Project, name: str) -> str:
@@ -59,7 +54,7 @@ def _stated(header: Path, pattern: str) -> str:
 
 
 def _diagnosis(header: Path) -> str:
-    """CAD if that is among the diagnoses, or else the first of them."""
+    """Return CAD if that is among the diagnoses, or else the first of them."""
     text = _stated(header, r"<diagnoses>:?(.*)")
     return "CAD" if "coronary artery disease" in text.lower() else text.split(",")[0].strip()
 
@@ -68,14 +63,14 @@ def _describe(header: Path, beats: bool) -> Record:
     patient = _stated(header, r"^patient (\d+)")
     if not patient:
         raise EcgfuseError("its header does not say which patient it is of")
-    label = "" if beats else _diagnosis(header)
-    if not beats and not label:
+    diagnosis = _diagnosis(header)
+    if not beats and not diagnosis:
         raise EcgfuseError("it has no diagnosis")
     return Record(
         name=header.stem,
         database="incartdb",
         patient=f"patient{patient}",
-        label=label,
+        label=Label() if beats else Label.of(diagnosis),
         open=partial(open_recording, header),
         samples=462_600,
         sex=sex_of(_stated(header, r"<sex>:? *(\w+)")),
@@ -87,10 +82,11 @@ def _describe(header: Path, beats: bool) -> Record:
 INCARTDB = Database(
     name="incartdb",
     title="St Petersburg INCART Arrhythmia Database: 12 leads, 30 minutes, 257 Hz",
-    items=items,
+    items=_items,
     tasks={
         "diagnosis": Labelling(_DIAGNOSES, fewest_patients=3),
         "aami": Labelling(tuple(AAMI), labels_beats=True),
+        "coronary": Labelling(("CAD",)),
     },
     folders=("incartdb",),
     full_set=75,

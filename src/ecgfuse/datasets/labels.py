@@ -1,21 +1,44 @@
-"""Rules for labels and patient details that several data sets share."""
+"""A record's label, and the rules for labels and patient details that data sets share."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import not_one_of
-from ecgfuse.tasks import join_label
 
 RHYTHMS = ("AFIB", "GSVT", "SB", "SR")
 
-
-# What R, pandas, SAS, databases, spreadsheets and people write for an empty cell.
+# R, pandas, SAS, databases, spreadsheets and people write these for an empty cell.
 _BLANK = re.compile(
     r"|n/?a|<na>|nan|null|\\n|[-?.]|#(n/?a|nv|ref!|value!|name\?|null!|div/0!)", re.IGNORECASE
 )
+_YEARS = re.compile(r"(y|yo|yrs?|years?(old)?|jahre|ans|años|anos|anni|歳|才|岁|세)\.?$")
+
+
+@dataclass(frozen=True)
+class Label:
+    """What is known of one record: its classes, or a number.
+
+    A class that is neither `present` nor `unknown` is absent. If a record has exactly one class,
+    `unknown` lists the classes that it may be. The label is empty if beats have their own.
+    """
+
+    present: frozenset[str] = frozenset()
+    unknown: frozenset[str] = frozenset()
+    number: float | None = None
+
+    @classmethod
+    def of(cls, *present: str, unknown: Iterable[str] = ()) -> "Label":
+        """Return the label with these classes. A class that is present is not unknown."""
+        return cls(frozenset(present), frozenset(unknown).difference(present))
+
+    @property
+    def classes(self) -> frozenset[str]:
+        """The classes that are present or unknown."""
+        return self.present | self.unknown
 
 
 def is_blank(cell: str) -> bool:
@@ -23,47 +46,47 @@ def is_blank(cell: str) -> bool:
 
 
 def spelling_key(text: str) -> str:
-    """Equal for texts that differ only in case, spaces or encoding, and for 1, 01 and 1.0."""
+    """Return a key that ignores case, spaces and encoding, and is the same for 1, 01 and 1.0."""
     key = "".join(unicodedata.normalize("NFKC", text).casefold().split())
     return re.sub(r"^(-?)0*(\d+?)([.,]0+)?$", r"\1\2", key)
 
 
 def check_classes(wanted: Iterable[str], real: Collection[str]) -> str | None:
-    """The refusal of the first class in `wanted` that does not exist."""
+    """Return a message about the first class in `wanted` that does not exist, or None."""
     keys = set(map(spelling_key, real))
     misspelt = (name for name in wanted if spelling_key(name) not in keys)
     return next((not_one_of("class", name, real) for name in misspelt), None)
 
 
-def one_rhythm(codes: Iterable[str], main: Mapping[str, str], side: Mapping[str, str]) -> str:
-    """The rhythm group of a record's codes. Those in `side` count only where none is in `main`."""
+def one_rhythm(codes: Iterable[str], main: Mapping[str, str], side: Mapping[str, str]) -> Label:
+    """Label a record with its rhythm group. Codes in `side` count only if none is in `main`."""
     present = set(codes)
     for table in (main, side):
         groups = sorted({table[code] for code in present & table.keys()})
         if len(groups) > 1:
             raise EcgfuseError(f"it has codes of several rhythm groups ({', '.join(groups)})")
         if groups:
-            return groups[0]
+            return Label.of(*groups)
     raise EcgfuseError("it has no code of the four rhythm groups")
 
 
-def named_findings(codes: Iterable[str], names: Mapping[str, str]) -> str:
-    """The label of a record with these codes. A code that has no name is no finding."""
+def named_findings(codes: Iterable[str], names: Mapping[str, str]) -> Label:
+    """Label a record with the finding of each code. A code that `names` lacks is ignored."""
     if present := {names[code] for code in codes if code in names}:
-        return join_label(present)
+        return Label.of(*present)
     raise EcgfuseError("it has no finding of the task")
 
 
 def sex_of(text: str) -> str:
     words = {"f": "female", "female": "female", "woman": "female"}
     words |= {"m": "male", "male": "male", "man": "male"}
-    return words.get(text.strip().lower(), "")
+    return words.get(spelling_key(text), "")
 
 
 def age_of(text: str) -> float:
-    """Years, or NaN for the many ways to write "unknown"."""
+    """Return the age in years, or NaN if the text is not one."""
     try:
-        years = float(text.replace(",", "."))
+        years = float(_YEARS.sub("", spelling_key(text)).replace(",", "."))
     except ValueError:
         return math.nan
     return years if 0 <= years <= 125 else math.nan

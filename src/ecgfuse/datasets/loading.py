@@ -36,7 +36,11 @@ def load(record: Record, options: DatasetOptions) -> Loaded:
     """Raise `EcgfuseError` with the reason if the record is of no use."""
     source = record.open()
     # Without the file's name, one warning can stand for all the files that it is true of.
-    warnings = [text.replace(source.name, "the file") for text in source.warnings]
+    warnings = [
+        text.replace(source.name, "the file")
+        for text in source.warnings
+        if not (record.expected_warning and record.expected_warning in text)
+    ]
     leads = record.leads or options.leads
     channels = [_channel(record, source, lead) for lead in leads]
     lone = len(source.leads) == len(channels) == 1 and is_unnamed(source.leads[0])
@@ -70,12 +74,14 @@ def _channel(record: Record, source: Source, lead: str) -> str:
 
 
 def _beats(record: Record, options: DatasetOptions, end_s: float) -> list[tuple[float, str]]:
-    """Every annotated beat, for its timing. One whose class is not chosen has no label."""
+    """Return every annotated beat. A beat of an unchosen class keeps its time, but no label."""
     if record.beats is None:
         return []
     keys = set(map(spelling_key, options.classes or options.labelling.classes))
     kept = {name for name in options.labelling.classes if spelling_key(name) in keys}
-    beats = [(at_s, label * (label in kept)) for at_s, label in record.beats() if at_s < end_s]
+    beats = [
+        (at_s, label if label in kept else "") for at_s, label in record.beats() if at_s < end_s
+    ]
     if not any(label for _, label in beats):
         raise EcgfuseError("it has no labelled beats of the chosen classes")
     return beats

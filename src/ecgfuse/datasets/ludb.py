@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads.physionet import Project, fields
-from ecgfuse.datasets.labels import RHYTHMS, age_of, sex_of
+from ecgfuse.datasets.labels import RHYTHMS, Label, age_of, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 from ecgfuse.formats.leads import TWELVE_LEADS
@@ -42,7 +42,7 @@ def _describe(header: Path) -> Record:
         name=header.stem,
         database="ludb",
         patient=header.stem,
-        label=group,
+        label=Label.of(group),
         open=partial(open_recording, header),
         samples=5000,
         sex=sex_of(stated.get("<sex>", "")),

@@ -8,7 +8,7 @@ from pathlib import Path
 from ecgfuse.datasets.annotations import AAMI, WINDOW_CLASSES, aami_beats, rhythm_windows
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads.physionet import Project, comments
-from ecgfuse.datasets.labels import age_of, sex_of
+from ecgfuse.datasets.labels import Label, age_of, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
@@ -19,13 +19,12 @@ _DS2 = "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 
 _SETS = dict.fromkeys(_DS1.split(), "train") | dict.fromkeys(_DS2.split(), "test")
 
 
-def items(request: Request) -> Iterator[Item]:
-    """Under a combined set's task, each record is of class ARR."""
+def _items(request: Request) -> Iterator[Item]:
     project = Project("mitdb", request.online)
     for name in project.names():
         header = project.file(f"{name}.hea")
         needs = [header, project.file(f"{name}.dat", 1_950_000)]
-        if request.task in MITDB.tasks:
+        if request.task != "diagnosis":
             needs.append(project.file(f"{name}.atr", 5000))
         yield Item(name, partial(_describe, header.path, request), tuple(needs))
 
@@ -38,7 +37,6 @@ def _describe(header: Path, request: Request) -> Record:
         name=name,
         database="mitdb",
         patient=_SAME_PERSON.get(name, name),
-        label="" if request.task in MITDB.tasks else "ARR",
         open=partial(open_recording, header),
         samples=650_000,
         sex=sex_of(sex),
@@ -59,13 +57,13 @@ def _describe(header: Path, request: Request) -> Record:
             samples=round(360 * request.window_s),
             official=_SETS.get(record.patient, "train"),
         )
-    return record
+    return replace(record, label=Label.of("ARR"))
 
 
-MITDB: Database = Database(
+MITDB = Database(
     name="mitdb",
     title="MIT-BIH Arrhythmia Database: 2 leads, 30 minutes, 360 Hz, labelled beats",
-    items=items,
+    items=_items,
     tasks={
         "aami": Labelling(tuple(AAMI), labels_beats=True),
         "ds1-ds2": Labelling(
@@ -75,6 +73,7 @@ MITDB: Database = Database(
             "`split.by: official` keeps, trains on 201 and tests on 202.",
         ),
         "rhythm": Labelling(WINDOW_CLASSES),
+        "diagnosis": Labelling(("ARR",)),
     },
     folders=("mitdb",),
     full_set=48,

@@ -10,6 +10,8 @@ from ecgfuse.datasets.database import ANY_LEAD, Labelling
 from ecgfuse.datasets.labels import check_classes
 from ecgfuse.datasets.source_options import Part, SourceOptions, as_texts
 
+_PARTS_DEFAULTS = ("limit", "max_seconds", "test", "validation", "label", "digitize")
+
 
 class DatasetOptions(SourceOptions):
     """Which recordings a study uses, and how they are labelled."""
@@ -24,21 +26,26 @@ class DatasetOptions(SourceOptions):
     parts: tuple[Part, ...] = Field(
         (),
         description="For `pool`: its databases, each with the keys above and `relabel`. The "
-        "pool's `limit`, `max_seconds`, `test` and `validation` are the parts' defaults.",
+        "pool's `limit`, `max_seconds`, `test`, `validation`, `label` and `digitize` are the "
+        "parts' defaults.",
     )
 
     @property
-    def sources(self) -> tuple[SourceOptions, ...]:
-        """The options of each database that is read."""
-        shared = ("limit", "max_seconds", "test", "validation")
+    def members(self) -> tuple[Part, ...]:
+        if not self.parts:
+            return super().members
         return tuple(
-            part.model_copy(update={k: getattr(part, k) or getattr(self, k) for k in shared})
+            part.model_copy(
+                update={key: getattr(part, key) or getattr(self, key) for key in _PARTS_DEFAULTS}
+            )
             for part in self.parts
-        ) or (self,)
+        )
 
     @property
     def labelling(self) -> Labelling:
-        own = self.database.tasks[self.task_name]
+        own = super().labelling
+        if self.parts and own.kind == "regression":
+            return replace(own, classes=self.members[0].labelling.classes)
         if not any(part.labels_beats for part in self.parts):
             return own
         classes = {name for part in self.parts for name in part.labelling.classes}
@@ -74,9 +81,13 @@ class DatasetOptions(SourceOptions):
                 return "it needs one lead for each of the pool's. Or set dataset.leads to `any`"
             if any(rule.more_leads for rule in part.relabel):
                 return "more_leads needs dataset.leads: any"
-        if part.labels_beats != self.labels_beats or (part.labels_beats and self.multilabel):
+        if (part.kind == "regression") != (self.kind == "regression"):
+            return "numbers pool only with numbers. Give the pool and each part a regression task"
+        if part.labels_beats != self.labels_beats or (
+            part.labels_beats and self.kind == "findings"
+        ):
             return "labels of beats pool only with each other, one class a beat. Change its task"
-        if part.multilabel and not self.multilabel and not part.relabel:
+        if part.kind == "findings" and self.kind != "findings" and not part.relabel:
             return "it has several labels a record. Add relabel, or set dataset.task to findings"
         given = [name for rule in part.relabel for name in rule.then]
         return check_classes(given, self.classes) if self.classes else None

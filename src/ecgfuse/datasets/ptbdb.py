@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads.physionet import Project, fields
-from ecgfuse.datasets.labels import age_of, sex_of
+from ecgfuse.datasets.labels import Label, age_of, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 from ecgfuse.formats.leads import TWELVE_LEADS
@@ -24,7 +24,7 @@ _REASONS = {
 CLASSES = tuple(sorted([*_REASONS.values(), "DCM", "HCM"]))
 
 
-def items(request: Request) -> Iterator[Item]:
+def _items(request: Request) -> Iterator[Item]:
     project = Project("ptbdb", request.online)
     frank_leads = not set(request.leads) <= set(TWELVE_LEADS)
     for name in project.names():
@@ -36,7 +36,7 @@ def items(request: Request) -> Iterator[Item]:
 
 
 def diagnosis(reason: str, additional: str) -> str:
-    """The class, from a header's reason for admission and its additional diagnoses."""
+    """Return the class, from a header's reason for admission and its additional diagnoses."""
     reason = reason.lower()
     if reason in _REASONS:
         return _REASONS[reason]
@@ -53,24 +53,25 @@ def diagnosis(reason: str, additional: str) -> str:
 
 def _describe(name: str, header: Path) -> Record:
     stated = fields(header)
+    reason = stated.get("reason for admission", "")
     return Record(
         name=name,
         database="ptbdb",
         patient=header.parent.name,
-        label=diagnosis(
-            stated.get("reason for admission", ""), stated.get("additional diagnoses", "")
-        ),
+        label=Label.of(diagnosis(reason, stated.get("additional diagnoses", ""))),
         open=partial(open_recording, header),
         samples=115_000,
         sex=sex_of(stated.get("sex", "")),
         age=age_of(stated.get("age", "")),
+        # The Frank leads' file is fetched only if a study asks for those leads.
+        expected_warning=".xyz is missing",
     )
 
 
 PTBDB = Database(
     name="ptbdb",
     title="PTB Diagnostic ECG Database: 12 leads and Frank's 3, up to 2 minutes, 1,000 Hz",
-    items=items,
+    items=_items,
     tasks={"diagnosis": Labelling(CLASSES)},
     folders=("ptbdb",),
     full_set=549,

@@ -1,6 +1,7 @@
 """PTB-XL, in its 100 Hz and 500 Hz copies, which share a folder."""
 
 import ast
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,7 @@ from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads.physionet import Project
 from ecgfuse.datasets.downloads.provide import obtain
 from ecgfuse.datasets.indexes import read_rows
-from ecgfuse.datasets.labels import RHYTHMS, age_of, named_findings, one_rhythm
+from ecgfuse.datasets.labels import RHYTHMS, Label, age_of, named_findings, one_rhythm
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
 
@@ -32,7 +33,18 @@ _BENCHMARK = {
     "rhythm": ("rhythm", _CODE),
     "all": (_CODE, _CODE),
 }
+# The statements of three of those tasks, on which a model of all 71 is scored as well.
+_STATEMENTS = {
+    "diagnostic": "1AVB 2AVB 3AVB ALMI AMI ANEUR ASMI CLBBB CRBBB DIG EL ILBBB ILMI IMI INJAL "
+    "INJAS INJIL INJIN INJLA IPLMI IPMI IRBBB ISCAL ISCAN ISCAS ISCIL ISCIN ISCLA ISC_ IVCD LAFB "
+    "LAO/LAE LMI LNGQT LPFB LVH NDT NORM NST_ PMI RAO/RAE RVH SEHYP WPW",
+    "form": "ABQRS DIG HVOLT INVT LNGQT LOWT LPR LVOLT NDT NST_ NT_ PAC PRC(S) PVC QWAVE STD_ "
+    "STE_ TAB_ VCLVH",
+    "rhythm": "AFIB AFLT BIGU PACE PSVT SARRH SBRAD SR STACH SVARR SVTAC TRIGU",
+}
 _COLUMNS = ("ecg_id", "patient_id", "age", "sex", "scp_codes", "strat_fold")
+# These columns are passed on for covariates, subgroups and the split by date, under our names.
+_DETAILS = {"date": "recording_date"} | {n: n for n in ("device", "site", "height", "weight")}
 _OFFICIAL = {**{str(fold): "train" for fold in range(1, 9)}, "9": "validation", "10": "test"}
 
 
@@ -45,20 +57,22 @@ def _items(database: str, column: str, samples: int, request: Request) -> Iterat
     names = _finding_names(statements, request.task)
 
     def describe(row: dict[str, str], header: Path) -> Record:
+        # Everyone over 89 is listed as 300, to hide who they are.
+        age = 90.0 if row["age"].removesuffix(".0") == "300" else age_of(row["age"])
         return Record(
             name=header.stem,
             database=database,
             patient=row["patient_id"].removesuffix(".0"),
-            label=_label(request.task, _codes(row["scp_codes"]), names),
+            label=_label(request.task, _codes(row["scp_codes"]), names, age),
             open=partial(open_recording, header),
             samples=samples,
             sex={"0": "male", "1": "female"}.get(row["sex"], ""),
-            # Everyone over 89 is listed as 300, to hide who they are.
-            age=90.0 if row["age"].removesuffix(".0") == "300" else age_of(row["age"]),
+            age=age,
+            columns={name: " ".join(row.get(own, "").split()) for name, own in _DETAILS.items()},
             official=_OFFICIAL.get(row["strat_fold"], ""),
         )
 
-    for row in read_rows(table, (*_COLUMNS, column)):
+    for row in read_rows(table, (*_COLUMNS, column), optional=_DETAILS.values()):
         header = project.file(f"{row[column]}.hea")
         needs = (header, project.file(f"{row[column]}.dat", 24 * samples))
         yield Item(
@@ -67,16 +81,22 @@ def _items(database: str, column: str, samples: int, request: Request) -> Iterat
 
 
 def _finding_names(statements: Path, task: str) -> dict[str, str]:
-    """The finding of each code in `task`, or its superclass in the tasks with one class."""
+    """Return the finding of each code in a benchmark's task, and otherwise its superclass."""
     counts, name = _BENCHMARK.get(task, _BENCHMARK["superclass"])
     rows = read_rows(statements, list(dict.fromkeys((_CODE, counts, name))))
     return {row[_CODE]: row[name] for row in rows if row[counts]}
 
 
-def _label(task: str, codes: set[str], names: Mapping[str, str]) -> str:
+def _label(task: str, codes: set[str], names: Mapping[str, str], age: float) -> Label:
     if task == "rhythm4":
         return one_rhythm(codes, _GROUPS, {"SARRH": "SR"})
-    return named_findings(codes, names) if task in _BENCHMARK else _normal_mi_lbbb(codes, names)
+    if task == "normal-mi-lbbb":
+        return Label.of(_normal_mi_lbbb(codes, names))
+    if task != "age":
+        return named_findings(codes, names)
+    if math.isnan(age):
+        raise EcgfuseError("it has no age")
+    return Label(number=age)
 
 
 def _codes(literal: str) -> set[str]:
@@ -111,6 +131,10 @@ PTBXL = Database(
         "normal-mi-lbbb": Labelling(("LBBB", "MI", "normal")),
         **dict.fromkeys(_BENCHMARK, findings()),
         "superclass": findings(("CD", "HYP", "MI", "NORM", "STTC")),
+        "all": findings(groups={task: tuple(codes.split()) for task, codes in _STATEMENTS.items()}),
+        "age": Labelling(
+            ("age",), "regression", caveat="PTB-XL hides ages over 89, so they count as 90."
+        ),
     },
     folders=("ptbxl",),
     full_set=21_799,
@@ -124,5 +148,6 @@ PTBXL_500 = replace(
     name="ptbxl-500",
     title="The PTB-XL records at 500 Hz",
     items=partial(_items, "ptbxl-500", "filename_hr", 5000),
+    cohort="ptbxl",
     size="2.6 GB",
 )

@@ -2,27 +2,29 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, repeat
 from pathlib import Path
 
 from ecgfuse import environment
 from ecgfuse.datasets.choosing import choose, cut, with_named_roles
 from ecgfuse.datasets.custom import root_of
-from ecgfuse.datasets.database import Database, Excluded, Item, Record, Request
+from ecgfuse.datasets.database import Database, Excluded, Item, Record, Request, in_turn
+from ecgfuse.datasets.downloads.disk import fetched
 from ecgfuse.datasets.downloads.provide import provide
-from ecgfuse.datasets.files import relative, sha256_of, sizes
+from ecgfuse.datasets.files import checksums, relative, sha256_of
 from ecgfuse.datasets.options import DatasetOptions
-from ecgfuse.datasets.pool import pool_records
+from ecgfuse.datasets.pool import pool_records, prefixed
 from ecgfuse.datasets.source_options import SourceOptions
 from ecgfuse.errors import EcgfuseError
 
 STUDY_SETTINGS = {
     **{
         key: f"dataset.{key}"
-        for key in ("path", "task", "limit", "classes", "rate", "subset", "min_patients")
+        for key in ("path", "task", "label", "limit", "classes", "rate", "subset", "min_patients")
     },
+    "digitize": "dataset.digitize",
     "lead": "dataset.leads",
     "excluded": "metrics/excluded.csv",
 }
@@ -31,11 +33,16 @@ STUDY_SETTINGS = {
 
 @dataclass(frozen=True)
 class Listed:
-    """The records of one database, whose files are named from `root`."""
+    """The records of one database, whose files are named from `root`, or the parts of a pool."""
 
     options: SourceOptions
-    items: list[Item]
-    root: Path
+    items: Sequence[Item] = ()
+    parts: Sequence["Listed"] = ()
+    root: Path = field(default_factory=environment.data_folder)
+
+    @property
+    def sources(self) -> list["Listed"]:
+        return [source for part in self.parts for source in part.sources] or [self]
 
     @property
     def files(self) -> list[Path]:
@@ -49,8 +56,13 @@ class Selection:
     """The records that a study asks for, all on disk. Messages call the settings by `names`."""
 
     options: DatasetOptions
-    sources: list[Listed]
+    listed: Listed
     names: Mapping[str, str]
+
+    @property
+    def sources(self) -> list[Listed]:
+        """The records of each single database."""
+        return self.listed.sources
 
     @property
     def files(self) -> dict[Path, str]:
@@ -64,48 +76,60 @@ class Selection:
     @property
     def full_set(self) -> int | None:
         """How many records the databases have, if all of them are public."""
-        sizes = {each.options.name: each.options.database.full_set for each in self.sources}
+        sizes = {each.name: each.database.full_set for each in self.options.parts or [self.options]}
         return sum(filter(None, sizes.values())) if all(sizes.values()) else None
 
     @property
     def title(self) -> str:
-        """The database's name, or the names of a pool's joined by `+`."""
-        return "+".join(dict.fromkeys(each.options.name for each in self.sources))
+        """The database's name, or the names of a pool's parts joined by `+`."""
+        return "+".join(dict.fromkeys(each.name for each in self.options.parts or [self.options]))
 
     @property
     def wording(self) -> "Wording":
         return Wording(tuple(each.root for each in self.sources), self.names)
 
     def labelled(self) -> tuple[list[Record], Excluded]:
-        """The records of the chosen classes, and the name and reason of each other one."""
-        labelled = [self._labelled(source) for source in self.sources]
-        if not self.options.parts:
-            return labelled[0]
-        records, excluded = pool_records(self.options, labelled)
-        records, unchosen = choose(records, self.options)
+        """Return the records of the chosen classes, and the name and reason of each other one."""
+        return self._labelled(self.listed)
+
+    def _labelled(self, listed: Listed) -> tuple[list[Record], Excluded]:
+        options = listed.options
+        if listed.parts:
+            records, excluded = pool_records(options, list(map(self._labelled, listed.parts)))
+            if options.database.parts:
+                records = with_named_roles(_taking_turns(records, listed), options)
+        else:
+            records, excluded = [], []
+            for item in listed.items:
+                try:
+                    records.append(item.describe())
+                except (EcgfuseError, OSError) as error:
+                    excluded.append((item.name, self.wording.reason(error)))
+            records, mixed = cut(with_named_roles(records, options), options)
+            excluded += mixed
+        records, unchosen = choose(records, options)
         return records, list(dict.fromkeys(excluded + unchosen))
 
-    def _labelled(self, source: Listed) -> tuple[list[Record], Excluded]:
-        records, excluded = [], []
-        for item in source.items:
-            try:
-                records.append(item.describe())
-            except (EcgfuseError, OSError) as error:
-                excluded.append((item.name, self.wording.reason(error)))
-        records, mixed = cut(with_named_roles(records, source.options), source.options)
-        records, unchosen = choose(records, source.options)
-        return records, excluded + mixed + unchosen
+
+def _taking_turns(records: list[Record], pool: Listed) -> list[Record]:
+    """Put the records of a ready-made pool in the order in which `limit` counts them."""
+    turns = {
+        prefixed(part.options, item.name): turn
+        for part in pool.parts
+        for turn, item in enumerate(part.items)
+    }
+    return sorted(records, key=lambda record: turns[record.name])
 
 
 @dataclass(frozen=True)
 class Wording:
-    """Words messages so that they do not depend on where the files are."""
+    """Rewords messages so that they do not depend on where the files are."""
 
     roots: tuple[Path, ...]
     names: Mapping[str, str]
 
     def reason(self, error: EcgfuseError | OSError) -> str:
-        """Why a record is excluded."""
+        """Say why a record is excluded."""
         if isinstance(error, OSError):
             return f"{Path(error.filename or 'it').name} cannot be read: {error.strerror}"
         return self.without_roots(error.worded(self.names))
@@ -121,41 +145,54 @@ def select_records(
     options: DatasetOptions, home: Path, seed: int = 0, names: Mapping[str, str] = STUDY_SETTINGS
 ) -> Selection:
     """Choose the first `limit` records, or offline the first that are present, and fetch them."""
-    return Selection(
-        options, [_fetch(source, home, seed, names) for source in options.sources], names
-    )
+    listed = _list(options, home, seed, names)
+    needs = (need for source in listed.sources for item in source.items for need in item.needs)
+    provide(needs, online=not environment.offline())
+    return Selection(options, listed, names)
 
 
-def _fetch(options: SourceOptions, home: Path, seed: int, names: Mapping[str, str]) -> Listed:
-    database = options.database
+def _list(options: SourceOptions, home: Path, seed: int, names: Mapping[str, str]) -> Listed:
+    """A study's own pool gives its `limit` to each part. A ready-made pool's parts share it."""
+    if options.name == "pool":
+        return Listed(options, parts=[_list(part, home, seed, names) for part in options.members])
+    online, members = not environment.offline(), options.members
     path = home / Path(options.path or "").expanduser() if options.name == "custom" else None
-    online = not environment.offline()
-    more = [lead for rule in getattr(options, "relabel", ()) for lead in rule.more_leads]
-    request = Request(
-        online,
-        options.task_name,
-        (*options.leads, *more),
-        options.max_seconds,
-        seed,
-        path,
-        options.rate,
-        options.window_s,
-        names,
-    )
-    listed = database.items(request)
-    if not online:
-        listed = filter(_is_present, listed)
-    items = list(islice(listed, options.limit or database.default_limit))
-    if not items:
-        raise EcgfuseError(_nothing_there(database))
-    provide((need for item in items for need in item.needs), online)
-    return Listed(options, items, root_of(path) if path else environment.data_folder())
+
+    def offered(each: SourceOptions) -> Iterable[Item]:
+        more = [lead for rule in getattr(each, "relabel", ()) for lead in rule.more_leads]
+        request = Request(
+            online,
+            task=each.task_name,
+            leads=(*each.leads, *more),
+            max_seconds=each.max_seconds,
+            window_s=each.window_s,
+            seed=seed,
+            path=path,
+            rate_hz=each.rate,
+            label=each.label,
+            digitize=each.digitize,
+            names=names,
+        )
+        return (item for item in each.database.items(request) if online or _is_present(item))
+
+    turns = in_turn(*(zip(repeat(each), offered(each)) for each in members or [options]))
+    chosen = list(islice(turns, options.limit or options.database.default_limit))
+    if not chosen:
+        raise EcgfuseError(_nothing_there(options.database))
+    if members:
+        parts = [Listed(part, [item for of, item in chosen if of is part]) for part in members]
+        return Listed(options, parts=parts)
+    root = root_of(path) if path else environment.data_folder()
+    return Listed(options, [item for _, item in chosen], root=root)
 
 
 def count_present(database: Database) -> int:
-    """How many records of a public database are on disk, if only their start. Fetches nothing."""
-    request = Request(online=False, task=next(iter(database.tasks)), max_seconds=1)
-    return sum(map(_is_present, database.items(request)))
+    """Count the records of a public database that are on disk, if only their start."""
+    return sum(
+        _is_present(item)
+        for each in SourceOptions(name=database.name).sources
+        for item in each.database.items(Request(online=False, task=each.task_name, max_seconds=1))
+    )
 
 
 def _is_present(item: Item) -> bool:
@@ -174,23 +211,27 @@ def _nothing_there(database: Database) -> str:
 
 
 def fingerprint(options: DatasetOptions, home: Path) -> str:
-    """Text that changes when the files that the study would use do.
+    """Return a text that changes whenever the files that the study would use do.
 
-    A published version never changes, so online this is constant and a download does not rerun.
+    Online, a file that is still as it was downloaded does not count. So a download leaves the
+    text as it was, and the stage does not run a second time.
     """
-    prints = [_fingerprint(source, home) for source in options.sources]
-    return prints[0] if len(set(prints)) == 1 else _digest(prints)
+    own = [source for source in options.sources if source.name == "custom"]
+    folders = sorted({folder for source in options.sources for folder in source.database.folders})
+    lines = [line for folder in folders for line in _public_files(folder)]
+    for listed in (_list(source, home, 0, STUDY_SETTINGS) for source in own):
+        lines += [f"{relative(file, listed.root)} {sha256_of(file)}" for file in listed.files]
+    return _digest(lines) if lines else "complete"
 
 
-def _fingerprint(options: SourceOptions, home: Path) -> str:
-    if options.name == "custom":
-        listed = _fetch(options, home, 0, {})
-        return _digest(f"{relative(f, listed.root)} {sha256_of(f)}" for f in listed.files)
-    folders = options.database.folders
-    if not folders or not environment.offline():
-        return "complete"
-    root = environment.data_folder()
-    return _digest(f"{name} {size}" for folder in folders for name, size in sizes(root, folder))
+def _public_files(name: str) -> Iterator[str]:
+    folder = environment.data_folder() / name
+    if environment.offline():
+        yield f"only the files present in {name}"
+    untouched = {} if environment.offline() else fetched(folder)
+    for file, checksum in checksums(folder).items():
+        if untouched.get(file) != checksum:
+            yield f"{name}/{file} {checksum}"
 
 
 def _digest(lines: Iterable[str]) -> str:

@@ -13,10 +13,9 @@ import numpy as np
 
 from ecgfuse.arrays import Floats
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings
-from ecgfuse.datasets.labels import RHYTHMS
+from ecgfuse.datasets.labels import RHYTHMS, Label
 from ecgfuse.formats import Source
 from ecgfuse.recording import Recording
-from ecgfuse.tasks import join_label
 
 RATE_HZ = 500.0
 _SECONDS = 10.0
@@ -60,13 +59,12 @@ def simulate(
     rate_hz: float = RATE_HZ,
     shape: Collection[str] | None = None,
 ) -> Recording:
-    """Leads I, II and V1 to V6. A patient's visits share the shape of the beat and its rate.
+    """Return leads I, II and V1 to V6. A patient's visits share the shape of the beat and its rate.
 
     `shape` lists the beat's findings. Without it a few patients have an inverted T wave.
     """
-    heart = np.random.default_rng([seed, _HEART, patient])
-    chance = np.random.default_rng([seed, _VISIT, patient, visit])
-    period_s = 60 / np.clip(heart.normal(*_RATES_BPM[rhythm]) + chance.normal(0, 2), 36, 180)
+    rate_bpm, heart, chance = _start(rhythm, seed, patient, visit)
+    period_s = 60 / rate_bpm
     time_s = np.arange(round(seconds * rate_hz)) / rate_hz
 
     beat, r_wave = _beat(rhythm, period_s, rate_hz, heart, shape)
@@ -85,6 +83,16 @@ def simulate(
     return Recording(signals.astype(np.float32), rate_hz, tuple(_AXES), name)
 
 
+def _start(
+    rhythm: str, seed: int, patient: int, visit: int
+) -> tuple[float, np.random.Generator, np.random.Generator]:
+    """Return the heart rate, and the random numbers of the patient's heart and of this visit."""
+    heart = np.random.default_rng([seed, _HEART, patient])
+    chance = np.random.default_rng([seed, _VISIT, patient, visit])
+    rate_bpm = np.clip(heart.normal(*_RATES_BPM[rhythm]) + chance.normal(0, 2), 36, 180)
+    return float(rate_bpm), heart, chance
+
+
 def _beat(
     rhythm: str,
     period_s: float,
@@ -92,7 +100,7 @@ def _beat(
     heart: np.random.Generator,
     shape: Collection[str] | None,
 ) -> tuple[Floats, int]:
-    """One beat of the dipole, `(3, samples)`, and the index of its R wave."""
+    """Return one beat of the dipole, `(3, samples)`, and the index of its R wave."""
     centres_s = _CENTRES_S * heart.normal(1, 0.07, 5)
     widths_s = _WIDTHS_S * heart.lognormal(0, 0.12, 5)
     # Repolarisation shortens with the square root of the period (Bazett).
@@ -131,7 +139,7 @@ def _beat_times(
 
 
 def _fibrillation(time_s: Floats, rate_hz: float, chance: np.random.Generator) -> Floats:
-    """Atrial waves of wandering frequency, `(3, samples)`."""
+    """Return atrial waves of wandering frequency, `(3, samples)`."""
     drift = np.cumsum(chance.normal(0, 3 / np.sqrt(rate_hz), len(time_s)))
     phase = 2 * np.pi * chance.uniform(5, 8) * time_s + drift
     wave = chance.uniform(0.02, 0.08) * (np.sin(phase) + 0.35 * np.sin(2 * phase))
@@ -139,7 +147,7 @@ def _fibrillation(time_s: Floats, rate_hz: float, chance: np.random.Generator) -
 
 
 def _noise(time_s: Floats, chance: np.random.Generator) -> Floats:
-    """Baseline wander, mains hum and muscle noise, `(leads, samples)`."""
+    """Return baseline wander, mains hum and muscle noise, `(leads, samples)`."""
     leads = len(_AXES)
     noise = chance.lognormal(np.log(0.02), 0.6) * chance.standard_normal((leads, len(time_s)))
     for hz, size_mv in (
@@ -163,11 +171,13 @@ def _describe(name: str, index: int, seed: int, task: str) -> Record:
     patient, visit = index - (index + 1) // 8, int(index % 8 == 7)
     rhythm = RHYTHMS[patient % len(RHYTHMS)]
     person = np.random.default_rng([seed, _PERSON, patient])
-    label, shape = rhythm, None
+    label, shape = Label.of(rhythm), None
     if task == "findings":
         chance = np.random.default_rng([seed, _SHAPE, patient])
         shape = [name for name, share in _SHAPE_FINDINGS.items() if chance.random() < share]
-        label = join_label(shape + ["AFIB"] * (rhythm == "AFIB"))
+        label = Label.of(*shape, *{rhythm} & {"AFIB"})
+    elif task == "heart-rate":
+        label = Label(number=round(_start(rhythm, seed, patient, visit)[0], 1))
     return Record(
         name=name,
         database="simulated",
@@ -188,6 +198,10 @@ SIMULATED = Database(
     name="simulated",
     title="A seeded, simulated cohort: 12 leads, 10 s, 500 Hz; 400 recordings or dataset.limit",
     items=_items,
-    tasks={"rhythm4": Labelling(RHYTHMS), "findings": findings(["AFIB", *_SHAPE_FINDINGS])},
+    tasks={
+        "rhythm4": Labelling(RHYTHMS),
+        "findings": findings(["AFIB", *_SHAPE_FINDINGS]),
+        "heart-rate": Labelling(("heart rate",), "regression"),
+    },
     default_limit=400,
 )

@@ -1,12 +1,14 @@
 """The parameters of one database, on its own or as a part of a pool."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from ecgfuse.datasets.catalog import DATABASES
-from ecgfuse.datasets.database import Database, Labelling
+from ecgfuse.datasets.database import Database, Kind, Labelling
+from ecgfuse.datasets.label_table import meaning_of
 from ecgfuse.datasets.labels import check_classes
 from ecgfuse.formats.leads import standard_name
 from ecgfuse.options import Options, not_one_of
@@ -30,7 +32,7 @@ Roles = Annotated[tuple[Literal["train", "validation", "test"], ...], BeforeVali
 
 
 class Rule(Options):
-    """Maps labels of one part of a pool to the pool's classes."""
+    """A rule that maps labels of one part of a pool to the pool's classes."""
 
     when: Names = Field((), description="Applies to records with any of these; empty is all.")
     unless: Names = Field((), description="Does not apply to records with any of these.")
@@ -49,10 +51,22 @@ class SourceOptions(Options):
     task: str | None = Field(
         None,
         description="Which labels to use; null is the database's first task. For `custom` and "
-        "`pool`, `findings` allows several labels a record.",
+        "`pool`, `labels` gives each record one class, `findings` allows several, and "
+        "`regression` reads numbers.",
     )
     path: str | None = Field(
         None, description="For `custom`: a label table, or a folder with a folder per class."
+    )
+    label: str | None = Field(
+        None,
+        min_length=1,
+        description="For `custom`: the heading of the table's column that holds the labels; null "
+        "is `label`, `class` or `diagnosis`.",
+    )
+    digitize: bool = Field(
+        False,
+        description="For `custom`: read photos and scans of paper ECGs as signals. Otherwise they "
+        "stay pictures.",
     )
     leads: Leads = Field(
         ("II",),
@@ -73,7 +87,10 @@ class SourceOptions(Options):
         None, gt=0, description="For `custom`: the sampling rate in Hz of files that state none."
     )
     window_s: float = Field(
-        10.0, ge=2, le=600, description="For task `rhythm` of `mitdb`: the length of a window."
+        10.0,
+        ge=2,
+        le=600,
+        description="For the Holter databases' task `rhythm`: the length of a window.",
     )
     test: Names = Field(
         (),
@@ -97,7 +114,14 @@ class SourceOptions(Options):
 
     @property
     def labelling(self) -> Labelling:
-        return self.database.tasks[self.task_name]
+        own = self.database.tasks[self.task_name]
+        if own.kind == "regression" and not own.classes:
+            return replace(own, classes=(self.label or "label",))
+        return own
+
+    @property
+    def kind(self) -> Kind:
+        return self.database.tasks[self.task_name].kind
 
     @property
     def labels_beats(self) -> bool:
@@ -105,7 +129,27 @@ class SourceOptions(Options):
 
     @property
     def multilabel(self) -> bool:
-        return self.labelling.multilabel
+        return self.kind == "findings"
+
+    @property
+    def members(self) -> tuple["Part", ...]:
+        """The parts of a pool, whether the study lists them or its name stands for them."""
+        members = []
+        for given in self.database.parts:
+            seconds = min(filter(None, (given.get("max_seconds"), self.max_seconds)), default=None)
+            members.append(Part(**{"leads": self.leads, **given, "max_seconds": seconds}))
+        return tuple(members)
+
+    @property
+    def sources(self) -> tuple["SourceOptions", ...]:
+        """The options of each single database that is read."""
+        return tuple(source for part in self.members for source in part.sources) or (self,)
+
+    @property
+    def predicted_details(self) -> set[str]:
+        """Which of `age` and `sex` is itself the label, and so must not be a model's input."""
+        headings = [s.label if s.name == "custom" else s.task_name for s in self.sources]
+        return {meaning_of(heading or "") for heading in headings} & {"age", "sex"}
 
     @model_validator(mode="before")
     @classmethod
@@ -127,17 +171,32 @@ class SourceOptions(Options):
 
     @model_validator(mode="after")
     def _fits_database(self) -> Self:
-        if self.name == "custom":
-            if not self.path:
-                raise ValueError(
-                    "`custom` needs dataset.path: a label table, or a folder with a folder "
-                    "per class"
-                )
-            return self
-        if self.task is not None and self.task not in self.database.tasks:
-            raise ValueError(not_one_of(f"{self.name} task", self.task, self.database.tasks))
+        if self.name == "custom" and not self.path:
+            raise ValueError(
+                "`custom` needs dataset.path: a label table, or a folder with a folder per class"
+            )
+        if self.label and self.name not in ("custom", "pool"):
+            raise ValueError(
+                f"`label` names a column of your own table. Remove it, and choose among the labels "
+                f"of {self.name} with `task`"
+            )
+        tasks = self.database.tasks
+        if self.task and self.task not in tasks and not self._task_is_a_recipes():
+            raise ValueError(not_one_of(f"{self.name} task", self.task, tasks))
+        if self.classes and self.kind == "regression":
+            raise ValueError("a regression has no classes to choose from. Set `classes` to null")
         self._check_names(self.leads, self.classes or ())
         return self
+
+    def _task_is_a_recipes(self) -> bool:
+        """A recipe that is pointed at the user's files may still name a public database's task.
+
+        Released studies rely on that, and the files then have one class each.
+        """
+        return self.name == "custom" and any(
+            self.task in each.tasks and each.tasks[self.task].kind != "regression"
+            for each in DATABASES.values()
+        )
 
     def _check_names(self, leads: tuple[str, ...], classes: tuple[str, ...]) -> None:
         offered = self.database.leads + self.database.other_leads
@@ -163,6 +222,8 @@ class Part(SourceOptions):
             raise ValueError("a part cannot be a pool. List its databases as parts")
         if self.relabel and self.labels_beats:
             raise ValueError("relabel applies to records, and this task labels beats. Remove it")
+        if self.relabel and self.kind == "regression":
+            raise ValueError("relabel applies to classes, and this task has numbers. Remove it")
         for rule in self.relabel:
             self._check_names(rule.more_leads, rule.when + rule.unless)
         return self

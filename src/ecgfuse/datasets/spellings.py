@@ -1,12 +1,14 @@
 """Undo what typing and spreadsheets do to the labels and identifiers of a user's table."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ecgfuse.datasets.findings_table import cells_as_lists, pieces
 from ecgfuse.datasets.label_table import Row
-from ecgfuse.datasets.labels import is_blank, sex_of, spelling_key
+from ecgfuse.datasets.labels import age_of, is_blank, sex_of, spelling_key
+from ecgfuse.datasets.number_cells import read_numbers
 
 # These are empty elsewhere, but as labels they may be meant: NA could be "non-AF".
 _MAY_BE_CLASSES = ("na", "-", "?", ".")
@@ -15,13 +17,14 @@ _NO_IDENTIFIER = ("none", "unknown", "missing")
 _REWRITTEN = re.compile(
     r"\d[.,]\d+e\+\d+|\d\d?[-. ]+(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I
 )
+_MANY_CLASSES = 12
 _RISK = "If a person has several files, the scores will be too high."
 
 
-def tidy(rows: Sequence[Row], multilabel: bool) -> tuple[list[Row], list[str]]:
-    """The rows with one spelling of each label, patient and database, and warnings.
+def tidy(rows: Sequence[Row], task: str) -> tuple[list[Row], list[str]]:
+    """Return the rows with one spelling of each class, patient and database, and warnings.
 
-    With `multilabel`, each row that says anything has its `findings`.
+    If the task is `findings`, each row that says anything gets its `findings`.
     """
     rows = [
         row._replace(patient=_identifier(row.patient), database=_identifier(row.database))
@@ -30,7 +33,9 @@ def tidy(rows: Sequence[Row], multilabel: bool) -> tuple[list[Row], list[str]]:
     patients, about_patients = _one_spelling((r.patient for r in rows), "patients", _patient_key)
     sources, about_sources = _one_spelling((r.database for r in rows), "databases", spelling_key)
     rows = [r._replace(patient=patients[r.patient], database=sources[r.database]) for r in rows]
-    rows, about_labels = _tidy_findings(rows) if multilabel else _tidy_classes(rows)
+    about_labels: list[str] = []
+    if task != "regression":
+        rows, about_labels = _tidy_findings(rows) if task == "findings" else _tidy_classes(rows)
     return rows, [*about_labels, *about_patients, *about_sources]
 
 
@@ -59,19 +64,19 @@ def _tidy_findings(rows: list[Row]) -> tuple[list[Row], list[str]]:
         )
 
     def spelt(each: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple("?" * name.startswith("?") + chosen[name.lstrip("? ")] for name in each)
+        return tuple(("?" if n.startswith("?") else "") + chosen[n.lstrip("? ")] for n in each)
 
     return [r._replace(findings=e and spelt(e)) for r, e in zip(rows, own, strict=True)], warnings
 
 
 def _identifier(cell: str) -> str:
-    """Without the marks that make a spreadsheet keep a number as text: `'007` and `="007"`."""
+    """Remove the marks that make a spreadsheet keep a number as text: `'007` and `="007"`."""
     text = re.sub(r"""^(?:="(.*)"|'([^']*))$""", r"\1\2", cell)
     return "" if is_blank(text) or text.lower() in _NO_IDENTIFIER else text
 
 
 def _patient_key(text: str) -> str:
-    """Errs towards one patient, which cannot leak: P7 is P007, and 1,200 is 1200 and 1.2E+03."""
+    """Treat P7 as P007, and 1,200 as 1200 and 1.2E+03. Merging two patients cannot leak."""
     key = spelling_key(re.sub(r"(?<=\d)[,.'’](?=\d{3}([,.'’]\d{3})*$)", "", text))
     if re.fullmatch(r"\d([.,]\d+)?e\+\d\d?", key):
         key = f"{float(key.replace(',', '.')):.0f}"
@@ -94,6 +99,7 @@ def _one_spelling(
 
 
 def patient_cautions(rows: Sequence[Row], from_folders: bool) -> Iterator[str]:
+    """Warn of patients, sexes and ages that are missing or cannot be read."""
     named = {row.file for row in rows if row.patient}
     unknown = sum(
         r.file not in named for r in rows if r.file and (r.label or r.findings is not None)
@@ -113,10 +119,12 @@ def patient_cautions(rows: Sequence[Row], from_folders: bool) -> Iterator[str]:
         )
     if odd := sorted({row.sex for row in rows if not is_blank(row.sex) and not sex_of(row.sex)}):
         yield f"A sex of {', '.join(map(repr, odd[:5]))} counts as unknown. Write female or male."
+    if odd := sorted({r.age for r in rows if not is_blank(r.age) and math.isnan(age_of(r.age))}):
+        yield f"An age of {', '.join(map(repr, odd[:5]))} counts as unknown. Write it in years."
 
 
 def class_cautions(rows: Sequence[Row], task_setting: str) -> Iterator[str]:
-    """Labels that may be meant as they are, and so stay classes."""
+    """Warn of labels that look like mistakes. They may be meant, so they stay classes."""
     labels = sorted({row.label for row in rows if row.label})
     for label in labels:
         bare = label.rstrip(".,;")
@@ -124,7 +132,13 @@ def class_cautions(rows: Sequence[Row], task_setting: str) -> Iterator[str]:
             yield f"The label {label!r} is a class of its own. Empty the cell to leave a file out."
         elif bare != label and bare in labels:
             yield f"The labels {bare!r} and {label!r} are two classes. If not, spell them alike."
-    if lists := [label for label in labels if _is_list(label)]:
+    numbers = read_numbers(labels).values
+    if len(numbers) > max(_MANY_CLASSES, len(labels) / 2):
+        yield (
+            f"The labels are numbers, and each of the {len(labels):,} is a class of its own. To "
+            f"predict a number, set {task_setting} to regression."
+        )
+    elif lists := [label for label in labels if _is_list(label)]:
         yield (
             f"A label such as {lists[0]!r} is one class. If it lists several findings, set "
             f"{task_setting} to findings."
@@ -132,5 +146,5 @@ def class_cautions(rows: Sequence[Row], task_setting: str) -> Iterator[str]:
 
 
 def _is_list(label: str) -> bool:
-    """Not so a number with a decimal comma, which `spelling_key` reads as one."""
+    """A number such as 2,0 is not a list, although it holds a comma."""
     return len(pieces(label)) > 1 and not spelling_key(label).isdecimal()

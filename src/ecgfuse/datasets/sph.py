@@ -11,7 +11,7 @@ from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads.provide import obtain
 from ecgfuse.datasets.downloads.remote import Member, figshare
 from ecgfuse.datasets.indexes import read_rows
-from ecgfuse.datasets.labels import RHYTHMS, age_of, named_findings, one_rhythm, sex_of
+from ecgfuse.datasets.labels import RHYTHMS, Label, age_of, named_findings, one_rhythm, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source
 from ecgfuse.formats.leads import TWELVE_LEADS
@@ -88,7 +88,7 @@ def _items(request: Request) -> Iterator[Item]:
         )
 
 
-def _rhythm(codes: list[str]) -> str:
+def _rhythm(codes: list[str]) -> Label:
     """There is no code for plain sinus rhythm: it is meant where no other rhythm is stated."""
     sinus = {"1", "23"} if _NOT_SINUS.intersection(codes) else _STATEMENTS
     return one_rhythm(codes, _GROUPS, dict.fromkeys(sinus, "SR"))

@@ -22,12 +22,12 @@ def _items(database: str, rate_hz: int, seconds: int, request: Request) -> Itera
             name=header.stem,
             database=database,
             patient=header.stem,
-            label="",
             open=partial(open_recording, header),
             samples=rate_hz * seconds,
             # The publisher gives no split, so this one is ecgfuse's own.
             official="test" if header.stem.endswith(("0", "5")) else "train",
             channels=_CHANNELS,
+            expected_warning="is named ECG",
         )
         if request.task == "aami":
             return replace(record, beats=partial(aami_beats, annotations))

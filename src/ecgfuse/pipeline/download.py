@@ -1,15 +1,16 @@
 """Fetch the records that the study needs, and list their files in the manifest."""
 
+import os
 from collections.abc import Iterator
+from pathlib import Path
 
 import pandas as pd
 
 from ecgfuse import environment
 from ecgfuse.datasets.downloads.physionet import CHECKSUMS, read_checksums
-from ecgfuse.datasets.files import sha256_of
+from ecgfuse.datasets.files import checksums, sha256_of
 from ecgfuse.datasets.selection import Selection, select_records
 from ecgfuse.errors import say, warn
-from ecgfuse.progress import progress
 from ecgfuse.study.paths import Study
 from ecgfuse.tables import write_csv
 
@@ -20,14 +21,11 @@ def run(study: Study) -> None:
         warn(f"dataset.path is ignored, as dataset.name is {options.name} and not custom.")
     selection = select_records(options, study.home)
     files = selection.files
+    digests = _digests(selection, files)
     manifest = pd.DataFrame(
-        [
-            (name, file.stat().st_size, sha256_of(file))
-            for file, name in progress(files.items(), "checksums", len(files))
-        ],
+        [(name, file.stat().st_size, digests[file]) for file, name in files.items()],
         columns=["path", "bytes", "sha256"],
     )
-    digests = dict(zip(manifest["path"], manifest["sha256"], strict=True))
     for text in changed_files(selection, digests):
         warn(text)
     write_csv(study.manifest, manifest)
@@ -43,14 +41,31 @@ def run(study: Study) -> None:
     say(f"download: {summary}")
 
 
-def changed_files(selection: Selection, digests: dict[str, str] | None = None) -> Iterator[str]:
-    """Warnings about files that were already on disk and differ from the publisher's."""
+def _folders(selection: Selection) -> list[Path]:
+    names = (name for source in selection.options.sources for name in source.database.folders)
+    return [environment.data_folder() / name for name in dict.fromkeys(names)]
+
+
+def _digests(selection: Selection, files: dict[Path, str]) -> dict[Path, str]:
+    """Return the SHA-256 of each file. Those of the public databases are remembered."""
+    public = {
+        os.path.normpath(f"{folder}/{name}"): digest
+        for folder in _folders(selection)
+        for name, digest in checksums(folder).items()
+    }
+    return {file: public.get(str(file)) or sha256_of(file) for file in files}
+
+
+def changed_files(selection: Selection, digests: dict[Path, str] | None = None) -> Iterator[str]:
+    """Warn of files that were already on disk and differ from the publisher's."""
     if digests is None:
-        digests = {name: sha256_of(file) for file, name in selection.files.items()}
-    for folder in dict.fromkeys(f for s in selection.options.sources for f in s.database.folders):
-        listing = environment.data_folder() / folder / CHECKSUMS
+        digests = _digests(selection, selection.files)
+    for folder in _folders(selection):
+        listing = folder / CHECKSUMS
         published = read_checksums(listing) if listing.is_file() else {}
-        changed = [n for n, d in published.items() if digests.get(f"{folder}/{n}", d) != d]
+        changed = [
+            name for name, own in published.items() if digests.get(folder / name, own) != own
+        ]
         if changed:
             yield (
                 f"{listing} has other checksums for {len(changed):,} of the files "

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -18,14 +19,15 @@ from ecgfuse.datasets.database import Record
 from ecgfuse.datasets.labels import spelling_key
 from ecgfuse.datasets.loading import Loaded, load
 from ecgfuse.datasets.pool import NOT_MAPPED
-from ecgfuse.datasets.screening import screen
+from ecgfuse.datasets.screening import Screened, screen
 from ecgfuse.datasets.selection import Selection, Wording, select_records
 from ecgfuse.errors import EcgfuseError, Remedy, say, warn
 from ecgfuse.formats import picture
 from ecgfuse.parallel import map_shards
-from ecgfuse.store import create_store, open_store, write_table
+from ecgfuse.store import create_store, open_store, write_array, write_table
 from ecgfuse.study.paths import Study
 from ecgfuse.study.traces import load_picture, write_block
+from ecgfuse.tasks import join_label
 
 _BLOCK_RECORDS = 128
 _BLOCK_BYTES = 32 * 2**20
@@ -73,8 +75,10 @@ def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
             [beat for block in blocks for beat in block.beats],
             columns=["recording", "time_s", "label"],
         ).astype({"time_s": float})
-        kept = screen(pd.concat(filled, ignore_index=True), beats, options)
-        traces, classes, excluded = kept.traces, kept.classes, excluded + kept.excluded
+        traces = pd.concat(filled, ignore_index=True)
+        kept = screen(traces.drop_duplicates("recording", ignore_index=True), beats, options)
+        classes, excluded = kept.classes, excluded + kept.excluded
+        traces, beats = _with_text_labels(traces, beats, kept, options)
         warnings = [
             *_about_the_set(options, [*classes, *kept.left_out]),
             *kept.warnings,
@@ -85,11 +89,21 @@ def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
         write_table(store, "traces", traces)
         write_table(store, "beats", beats[beats["recording"].isin(traces["recording"])])
         write_table(store, "excluded", pd.DataFrame(excluded, columns=["recording", "reason"]))
+        write_array(store, "targets", kept.targets)
+        columns = _columns(records, kept, options)
+        # A heading may hold any character, so the arrays are named by their positions.
+        write_table(store, "columns", columns.set_axis(map(str, range(columns.shape[1])), axis=1))
         open_store(store, "r+").attrs.update(
             dataset=selection.title,
             task=options.task_name,
             classes=classes,
-            multilabel=options.multilabel,
+            task_kind=options.kind,
+            multilabel=options.kind == "findings",
+            class_groups={
+                group: [name for name in classes if name in names]
+                for group, names in options.labelling.groups.items()
+            },
+            headings=list(columns.columns),
             left_out=kept.left_out,
             leads=leads,
             pictures=bool(pictures),
@@ -101,10 +115,34 @@ def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
             full_set=selection.full_set,
             warnings=warnings,
         )
+    outcome = f"with {classes[0]}" if options.kind == "regression" else f"in {len(classes)} classes"
     return (
         f"{traces['recording'].nunique():,} recordings of {traces['patient'].nunique():,} "
-        f"patients in {len(classes)} classes, {len(excluded):,} excluded"
+        f"patients {outcome}, {len(excluded):,} excluded"
     ), warnings
+
+
+def _with_text_labels(
+    traces: pd.DataFrame, beats: pd.DataFrame, kept: Screened, options: DatasetOptions
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Write the targets as text, as the later stages read them."""
+    names = np.array([*kept.classes, ""], object)
+    if options.labels_beats:
+        beats, texts = beats.assign(label=names[kept.beat_classes]), [""] * len(kept.targets)
+    elif options.kind == "regression":
+        texts = [f"{number:g}" for number in kept.targets[:, 0]]
+    else:
+        texts = [join_label(names[:-1][t == 1], names[:-1][np.isnan(t)]) for t in kept.targets]
+    labels = traces["recording"].map(dict(zip(kept.recordings["recording"], texts, strict=True)))
+    return traces.assign(label=labels)[labels.notna()].reset_index(drop=True), beats
+
+
+def _columns(records: Sequence[Record], kept: Screened, options: DatasetOptions) -> pd.DataFrame:
+    """Return the table's other columns for each kept recording, without those of its findings."""
+    by_name = {record.name: record.columns for record in records}
+    table = pd.DataFrame([by_name[name] for name in kept.recordings["recording"]], dtype=object)
+    findings = kept.classes if options.kind == "findings" else []
+    return table.drop(columns=findings, errors="ignore").fillna("")
 
 
 def _blocks(records: Sequence[Record], leads: int) -> Iterator[list[Record]]:
@@ -154,8 +192,9 @@ def _load_picture(path: Path) -> Loaded:
 
 
 def _about_the_set(options: DatasetOptions, present: list[str]) -> Iterator[str]:
-    yield from filter(None, dict.fromkeys(source.labelling.caveat for source in options.sources))
-    expected = options.classes or (() if options.multilabel else options.labelling.classes)
+    caveats = (each.labelling.caveat for each in (options, *options.members, *options.sources))
+    yield from filter(None, dict.fromkeys(caveats))
+    expected = options.classes or (() if options.kind == "findings" else options.labelling.classes)
     keys = set(map(spelling_key, present))
     if absent := [c for c in expected if spelling_key(c) not in keys]:
         yield f"No record in use is of class {', '.join(absent)}."
@@ -179,7 +218,7 @@ def _by_text(pairs: list[tuple[str, str]]) -> list[str]:
 def _about_exclusions(selection: Selection, excluded: list[tuple[str, str]]) -> list[str]:
     """A public task drops records by rule. A user's own file is expected to be used."""
     own = tuple(
-        f"{s.path}/" * bool(selection.options.parts)
+        f"{s.path}/" if selection.options.parts else ""
         for s in selection.options.sources
         if s.name == "custom"
     )

@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ecgfuse.datasets.downloads.disk import require_space, sole_writer
+from ecgfuse.datasets.downloads.disk import finish, require_space, sole_writer
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.progress import progress
 
@@ -42,7 +42,7 @@ def unpack(archive: Path, targets: Sequence[Path]) -> None:
                 _check_sizes(archive, [entry.size_bytes for entry, _ in chosen])
                 for entry, target in progress(chosen, f"unpack {archive.name}", len(chosen)):
                     with entry.open() as member:
-                        _write(member, target)
+                        _write(member, archive.parent, target)
         except _DAMAGE:
             raise EcgfuseError(
                 f"{archive} is damaged or is not an archive. Delete it to fetch it again."
@@ -72,10 +72,10 @@ def _check_sizes(archive: Path, sizes: list[int]) -> None:
     require_space(archive.parent, sum(sizes))
 
 
-def _write(member: IO[bytes], target: Path) -> None:
+def _write(member: IO[bytes], folder: Path, target: Path) -> None:
     # Not `atomic.replacing`, which lists the folder for each of its 25,000 files.
     part = target.with_name(f".{target.name}.part")
     part.parent.mkdir(parents=True, exist_ok=True)
     with part.open("wb") as file:
         shutil.copyfileobj(member, file)
-    part.replace(target)
+    finish(part, folder, target)

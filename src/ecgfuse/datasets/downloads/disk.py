@@ -2,15 +2,19 @@
 
 import errno
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from ecgfuse.datasets.files import sha256_of
 from ecgfuse.errors import EcgfuseError, say
 
 _SPARE_BYTES = 50 * 10**6
+_FETCHED = ".fetched"
+_noting = threading.Lock()
 
 
 @contextmanager
@@ -45,3 +49,20 @@ def require_space(folder: Path, needed_bytes: int) -> None:
             f"{free_bytes / 1e6:,.0f} MB free. Free some space, set ECGFUSE_DATA to a larger disk, "
             "or lower dataset.limit."
         )
+
+
+def finish(draft: Path, folder: Path, target: Path) -> None:
+    """Give a whole file its own name, and note its checksum so that a later edit shows."""
+    line = f"{sha256_of(draft)} {target.relative_to(folder).as_posix()}\n"
+    with _noting, (folder / _FETCHED).open("a", encoding="utf-8") as notes:
+        notes.write(line)
+    draft.replace(target)
+
+
+def fetched(folder: Path) -> dict[str, str]:
+    """Return the SHA-256 that each file had when it was downloaded or unpacked into `folder`."""
+    try:
+        lines = (folder / _FETCHED).read_text("utf-8", errors="replace").splitlines()
+    except OSError:
+        return {}
+    return {line[65:]: line[:64] for line in lines}

@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ecgfuse import environment
-from ecgfuse.datasets.downloads.disk import require_space, sole_writer
+from ecgfuse.datasets.downloads.disk import finish, require_space, sole_writer
 from ecgfuse.datasets.downloads.remote import Remote
 from ecgfuse.errors import EcgfuseError, say
 
@@ -112,7 +112,7 @@ class _Session:
                 self.resume_at = max(self.resume_at, time.monotonic() + error.wait_s)
                 wait_s = FIRST_WAIT_S * 2 ** (failures - 1)
             else:
-                part.replace(remote.path)
+                finish(part, remote.folder, remote.path)
                 return
 
     def _transfer(self, url: str, part: Path, first_bytes: int | None) -> None:
