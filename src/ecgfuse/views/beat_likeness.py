@@ -23,8 +23,6 @@ class BeatLikeness(ContextView):
         return (21,)
 
     def rows(self, segments: Segments) -> Floats:
-        from scipy.ndimage import uniform_filter1d
-
         beats, usual = segments.signals, self._context(segments).usual
         span = np.maximum(np.ptp(usual, axis=1), np.ptp(beats, axis=1) / 10)[:, None] + 1e-9
         beats, usual = ((e - np.median(e, axis=1, keepdims=True)) / span for e in (beats, usual))
@@ -35,10 +33,7 @@ class BeatLikeness(ContextView):
             places = middles[:, None] + np.arange(first, max(round(wave[1] * per_ms), first + 4))
             return np.take_along_axis(signals, places.clip(0, signals.shape[1] - 1), axis=1)
 
-        energy = np.gradient(usual, axis=1) ** 2
-        for _ in range(2):
-            energy = uniform_filter1d(energy, 2 * round(30 * per_ms) + 1, axis=1)
-        middle, reach = energy.argmax(axis=1), round(_LARGEST_SHIFT_MS * per_ms)
+        middle, reach = qrs_middles(usual, segments.rate_hz), round(_LARGEST_SHIFT_MS * per_ms)
         complex_ = cut(usual, middle, _QRS)
         fits = [(cut(beats, middle + k, _QRS) * complex_).sum(1) for k in range(-reach, reach + 1)]
         aligned = middle + np.argmax(fits, axis=0) - reach
@@ -56,6 +51,16 @@ class BeatLikeness(ContextView):
                 np.log(np.abs(roughness).mean(axis=1) + 1e-4),
             ]
         )
+
+
+def qrs_middles(beats: Floats, rate_hz: float) -> Indices:
+    """Where each of `(n, samples)` is steepest, which is the middle of its QRS complex."""
+    from scipy.ndimage import uniform_filter1d
+
+    energy = np.gradient(beats, axis=1) ** 2
+    for _ in range(2):
+        energy = uniform_filter1d(energy, 2 * round(30 * (rate_hz / 1000)) + 1, axis=1)
+    return np.asarray(energy.argmax(axis=1))
 
 
 def compare_waves(wave: Floats, usual: Floats) -> Floats:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ecgfuse.arrays import Floats, Shape
+from ecgfuse.arrays import Floats, Indices, Shape
+from ecgfuse.errors import EcgfuseError
 from ecgfuse.signal.context import BEATS_BEFORE
 from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.beat_context import ContextView
-from ecgfuse.views.beat_likeness import compare_waves, qrs_widths
+from ecgfuse.views.beat_likeness import compare_waves, qrs_middles, qrs_widths
 
 Wave = tuple[int, int]
 """The start and the end of a wave, in milliseconds from the R wave."""
@@ -23,20 +24,24 @@ _OUTLINE_MS = np.array([-110, -80, -55, -35, -18, 0, 18, 35, 55, 80, 110, 150, 2
 class BeatNeighbours(ContextView):
     """The timing and shape of a beat, beside those of its two neighbours and of the usual beat.
 
-    The beat must lie in the middle of its segment, and the segment should reach its neighbours:
-    set `segment.before_ms` and `segment.after_ms` to the same value, such as 1600.
+    It needs `segment.surroundings_s` to reach the neighbours, for example 1.6. The segment itself
+    should run from 320 ms before the R wave to 520 ms after it, and not be z-scored.
     """
 
     kind: str = "beat-neighbours"
     output = "table"
 
     def shape(self, samples: int, rate_hz: float) -> Shape:
-        self._require(samples, round(0.8 * rate_hz), rate_hz)
         return (115,)
 
     def rows(self, segments: Segments) -> Floats:
         context, rate_hz = self._context(segments), segments.rate_hz
-        strips = _Strips(segments.signals, context.usual, rate_hz)
+        if context.surroundings is None:
+            raise EcgfuseError(
+                "a beat-neighbours view needs the signal around each beat. "
+                "Set segment.surroundings_s to 1.6."
+            )
+        strips = _Strips(context.surroundings, context.usual, rate_hz)
         # An annotation may lie anywhere in the QRS complex, while the neighbours were marked by
         # the beat detector. Moving the mark as the detector would makes training match prediction.
         tip = strips.tips()
@@ -57,19 +62,21 @@ class BeatNeighbours(ContextView):
 
 
 class _Strips:
-    """Segments `(n, samples)` and their usual beats, scaled so that the latter are upright and
-    span 1. Places are fractional sample numbers, one for each segment."""
+    """The surroundings of n beats and their usual beats, scaled so that the latter are upright
+    and span 1. Places are fractional sample numbers, one for each beat."""
 
     def __init__(self, signals: Floats, usual: Floats, rate_hz: float) -> None:
         self.per_ms = rate_hz / 1000
         self.middle = np.full(len(signals), signals.shape[1] // 2)
-        own, typical = (self.cut(each, self.middle, _BEAT) for each in (signals, usual))
+        steepest = qrs_middles(usual, rate_hz)
+        own, typical = self.cut(signals, self.middle, _BEAT), self.cut(usual, steepest, _BEAT)
         span = np.maximum(np.ptp(typical, axis=1), np.ptp(own, axis=1) / 10) + 1e-9
-        tops = self.cut(usual, self.middle, _QRS) - np.median(typical, axis=1, keepdims=True)
+        tops = self.cut(usual, steepest, _QRS) - np.median(typical, axis=1, keepdims=True)
         scale = np.where(tops.max(axis=1) >= -tops.min(axis=1), span, -span)[:, None]
         self.signals, self.usual = signals / scale, usual / scale
+        self.usual_tip = steepest + self.steps(_QRS)[(tops / scale).argmax(axis=1)]
 
-    def steps(self, wave: Wave) -> Floats:
+    def steps(self, wave: Wave) -> Indices:
         first = round(wave[0] * self.per_ms)
         return np.arange(first, max(round(wave[1] * self.per_ms) + 1, first + 4))
 
@@ -77,10 +84,10 @@ class _Strips:
         return _interpolate(rows, places[:, None] + self.steps(wave))
 
     def typical(self, wave: Wave) -> Floats:
-        return self.cut(self.usual, self.middle, wave)
+        return self.cut(self.usual, self.usual_tip, wave)
 
     def wave(self, places: Floats, wave: Wave) -> Floats:
-        """A wave of the beats at `places`. The usual beat stands in for one outside the segment."""
+        """A wave of the beats at `places`. The usual beat stands in for one out of reach."""
         first, last = self.steps(wave)[[0, -1]]
         inside = (places + first >= 0) & (places + last < self.signals.shape[1])
         return np.where(inside[:, None], self.cut(self.signals, places, wave), self.typical(wave))
@@ -160,7 +167,7 @@ def _shapes(strips: _Strips, previous: Floats, own: Floats, following: Floats) -
     quiet = np.hstack([np.diff(strips.wave(own, wave), 2) for wave in (_P_WAVE, _T_WAVE)])
     outline, usual_outline = (
         _interpolate(rows, places[:, None] + _OUTLINE_MS * strips.per_ms)
-        for rows, places in ((strips.signals, own), (strips.usual, strips.middle))
+        for rows, places in ((strips.signals, own), (strips.usual, strips.usual_tip))
     )
     return [
         *columns,
@@ -179,8 +186,11 @@ def _p_wave(strips: _Strips, previous: Floats, own: Floats) -> list[Floats]:
     fading = np.interp(places / strips.per_ms, [-101, -100, *_T_FADES_MS], [0, 1, 1, 0])
     level = np.median(strips.typical(_BEAT), axis=1, keepdims=True)
     rest = strips.signals - fading * (
-        _interpolate(strips.usual, strips.middle[:, None] + places) - level
+        _interpolate(strips.usual, strips.usual_tip[:, None] + places) - level
     )
+    # The search for a P wave that has moved must not run into the QRS complex.
+    last = own[:, None] + _P_WAVE[1] * strips.per_ms
+    rest = _interpolate(rest, np.minimum(np.arange(rest.shape[1]), last))
     found, usual = strips.cut(rest, own, _P_WAVE), _centred(strips.typical(_P_WAVE))
     fits = strips.slide(rest, own, usual, _P_WAVE, _LARGEST_PR_CHANGE_MS)
     fits /= (usual**2).sum(axis=1, keepdims=True) + 1e-4
