@@ -1,13 +1,10 @@
 """What `interpret` returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from ecgfuse.inference.results import Prediction
 from ecgfuse.measurement.findings import Beat, Event, Holter
-
-if TYPE_CHECKING:
-    from ecgfuse.measurement import Measurements
+from ecgfuse.measurement.results import Measurements
 
 NOTICE = "Research software, not a medical device. Do not use it to diagnose or treat anyone."
 
@@ -46,6 +43,8 @@ class Reading:
         The lead in which the beats and events were found.
     duration_s
         The length of the recording.
+    unreadable
+        The start and the end of each stretch of `lead` that is missing or too noisy to read.
     readable
         False if the recording shows no ECG. The summary then says why.
     """
@@ -53,13 +52,14 @@ class Reading:
     summary: str
     statements: list[Statement]
     warnings: list[str]
-    measurements: "Measurements"
+    measurements: Measurements
     predictions: dict[str, Prediction] = field(repr=False)
     beats: list[Beat] = field(repr=False)
     holter: Holter | None
     events: list[Event]
     lead: str
     duration_s: float
+    unreadable: list[tuple[float, float]] = field(default_factory=list)
     readable: bool = True
 
     @property
