@@ -1,5 +1,6 @@
-# A stage depends on its script, its own parameters, and a fingerprint of the installed code that
-# it runs. docs/architecture.md in the ecgfuse repository explains each stage.
+# A stage depends on its script, its own parameters, and a fingerprint. That covers the installed
+# code and the extensions that it runs, and the inputs that it needs only in some studies.
+# docs/architecture.md in the ecgfuse repository explains each stage.
 stages:
   fingerprint:
     cmd: python -m stages.fingerprint
@@ -16,7 +17,7 @@ stages:
   ingest:
     cmd: python -m stages.ingest
     deps: [stages/ingest.py, data/fingerprints/ingest.json, data/manifest.csv]
-    params: [dataset, seed]
+    params: [dataset]
     outs: [data/recordings.zarr]
 
   denoise:
@@ -35,7 +36,7 @@ stages:
 
   split:
     cmd: python -m stages.split
-    deps: [stages/split.py, data/fingerprints/split.json, data/segments.zarr]
+    deps: [stages/split.py, data/fingerprints/split.json, data/denoised.zarr, data/segments.zarr]
     params: [split, seed]
     outs: [data/split.csv]
 
@@ -43,7 +44,11 @@ stages:
     foreach: ${views}
     do:
       cmd: python -m stages.render ${key}
-      deps: [stages/render.py, data/fingerprints/render.json, data/segments.zarr]
+      deps:
+        - stages/render.py
+        - data/fingerprints/render@${key}.json
+        - data/denoised.zarr
+        - data/segments.zarr
       params:
         - views.${key}
       outs:
@@ -54,6 +59,7 @@ stages:
     deps:
       - stages/encoders.py
       - data/fingerprints/encoders.json
+      - data/denoised.zarr
       - data/segments.zarr
       - data/split.csv
       - data/views
@@ -66,7 +72,8 @@ stages:
       cmd: python -m stages.features ${key}
       deps:
         - stages/features.py
-        - data/fingerprints/features.json
+        - data/fingerprints/features@${key}.json
+        - data/denoised.zarr
         - data/segments.zarr
         - data/views/${key}.zarr
         - models/encoders/${key}
@@ -78,12 +85,13 @@ stages:
     deps:
       - stages/train.py
       - data/fingerprints/train.json
+      - data/denoised.zarr
       - data/segments.zarr
       - data/split.csv
       - data/features
       - models/encoders
     params: [denoise, segment, views, encoders, training, fusion, head, calibration, evaluate, seed]
-    outs: [models/model]
+    outs: [models/model, data/trained.json]
     metrics:
       - metrics/validation.json: {cache: false}
 
@@ -97,12 +105,13 @@ stages:
     deps:
       - stages/baselines.py
       - data/fingerprints/baselines.json
+      - data/denoised.zarr
       - data/segments.zarr
       - data/split.csv
       - data/rhythm.zarr
       - data/features
       - models/encoders
-    params: [training, head, seed]
+    params: [training, seed]
     outs: [data/baselines.zarr]
 
   evaluate:
@@ -110,6 +119,7 @@ stages:
     deps:
       - stages/evaluate.py
       - data/fingerprints/evaluate.json
+      - data/denoised.zarr
       - data/segments.zarr
       - data/split.csv
       - data/features
@@ -123,16 +133,11 @@ stages:
     metrics:
       - metrics/test.json: {cache: false}
 
+  # While an analysis is switched on, the last two inputs stand for the model and the stores.
   analyses:
     cmd: python -m stages.analyses
-    deps:
-      - stages/analyses.py
-      - data/fingerprints/analyses.json
-      - data/recordings.zarr
-      - data/segments.zarr
-      - data/split.csv
-      - models/model
-    params: [analyses, seed]
+    deps: [stages/analyses.py, data/fingerprints/analyses.json, data/trained.json]
+    params: [analyses]
     outs: [data/analyses]
 
   report:

@@ -1,12 +1,14 @@
 """Frozen, validated options, and the tables that choose among them by `kind`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.extensions import extensions_of
+from ecgfuse.extensions.mistakes import place_of
 
 
 def not_one_of(what: str, given: object, allowed: Iterable[str]) -> str:
@@ -35,9 +37,44 @@ class Options(BaseModel):
 OptionsT = TypeVar("OptionsT", bound=Options)
 
 
-def table_of(*entries: type[OptionsT]) -> dict[str, type[OptionsT]]:
-    """Index option classes by the default of their `kind` field."""
-    return {entry.model_fields["kind"].default: entry for entry in entries}
+class Kinds(dict[str, type[OptionsT]]):
+    """Option classes by their `kind`. Looking a kind up also finds an extension of `base`.
+
+    Going through the table gives the library's own classes only.
+    """
+
+    base: type[OptionsT] | None = None
+
+    def __missing__(self, kind: str) -> type[OptionsT]:
+        if found := self.extension(kind):
+            return found
+        raise KeyError(kind)
+
+    def __contains__(self, kind: object) -> bool:
+        return super().__contains__(kind) or self.extension(str(kind)) is not None
+
+    def extension(self, kind: str) -> type[OptionsT] | None:
+        return next((found[kind] for found in self._extensions() if kind in found), None)
+
+    def every_kind(self) -> list[str]:
+        """This loads all extensions, and so shows any mistake in them."""
+        return [*dict.fromkeys([*self, *(kind for found in self._extensions() for kind in found)])]
+
+    def _extensions(self) -> Iterator[dict[str, type[OptionsT]]]:
+        for found in extensions_of(self.base) if self.base else ():
+            for kind in found.keys() & set(self):
+                raise EcgfuseError(
+                    f"{place_of(found[kind])}: ecgfuse has a kind {kind!r} of its own. "
+                    "Give the extension another kind."
+                )
+            yield found
+
+
+def table_of(*entries: type[OptionsT], extended: type[OptionsT] | None = None) -> Kinds[OptionsT]:
+    """Index option classes by their `kind`. Users may add subclasses of `extended`."""
+    table = Kinds({entry.model_fields["kind"].default: entry for entry in entries})
+    table.base = extended
+    return table
 
 
 def by_kind(table: Mapping[str, type[Options]]) -> BeforeValidator:
@@ -52,7 +89,8 @@ def by_kind(table: Mapping[str, type[Options]]) -> BeforeValidator:
         if not isinstance(given, Mapping) or "kind" not in given:
             raise ValueError(f"needs a key 'kind'. Allowed kinds: {', '.join(table)}")
         if not isinstance(given["kind"], str) or given["kind"] not in table:
-            raise ValueError(not_one_of("kind", given["kind"], table))
+            kinds = table.every_kind() if isinstance(table, Kinds) else table
+            raise ValueError(not_one_of("kind", given["kind"], kinds))
         return table[given["kind"]].model_validate(given)
 
     return BeforeValidator(build)

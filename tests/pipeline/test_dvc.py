@@ -8,7 +8,7 @@ from studies import ROOT, TINY, commit, digests, init_study, metrics, shell, sta
 
 pytestmark = pytest.mark.slow
 
-AFTER_FEATURES = {"train", "baselines", "evaluate", "analyses", "report"}
+AFTER_FEATURES = {"train", "baselines", "evaluate", "report"}
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def test_a_second_repro_does_no_work(study):
 
 
 def test_alpha_renders_and_extracts_nothing_and_shows_in_the_diff(study):
-    assert experiment(study, "fusion.alpha=0.3") == {"train", "evaluate", "analyses", "report"}
+    assert experiment(study, "fusion.alpha=0.3") == {"train", "evaluate", "report"}
     diff = json.loads(shell(study, "dvc", "metrics", "diff", "--json").stdout)
     assert diff["metrics/test.json"]["log_loss"]["diff"] != 0
 

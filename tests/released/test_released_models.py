@@ -57,7 +57,7 @@ def test_a_released_model_gives_the_same_answers(released, release, name):
 @pytest.mark.parametrize("name", ["diagnosis", "rhythm"])
 def test_the_first_release_of_a_built_in_model_gives_the_same_answers(released, name):
     recording = ecgfuse.read(released[SECOND] / "recordings/all-leads/sr.csv")
-    found = ecgfuse.load_model(name).predict(recording).probabilities
+    found = ecgfuse.load_model(f"{name}@1").predict(recording).probabilities
     assert differences(recorded(SECOND, "built-in.json")[name], found, TOLERANCE) == []
 
 

@@ -8,10 +8,12 @@ import torchvision
 from safetensors.torch import save_file
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.inference.encoders import GoogLeNet, LightResAttNet, Timm
+from ecgfuse.inference.encoders import GoogLeNet, LightResAttNet, ResNet1d, Timm
 from ecgfuse.networks.extractor import Extractor, feature_shape
+from ecgfuse.onnx_runtime import onnx_session
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.network import Network, weights_of
+from ecgfuse.training.onnx_conversion import to_onnx
 from ecgfuse.training.options import TOP_PRESETS, Top, TrainingOptions
 
 HERE = Path()
@@ -125,3 +127,64 @@ def test_a_preset_builds_its_top_on_feature_maps(preset):
     network = Network([torch.nn.Identity()], [(8, 3, 3)], FusionOptions(), 0.5, top, 3)
     (arrays,) = network.top_arrays()
     assert arrays["weight0"].shape == (8, TOP_PRESETS[preset]["widths"][0])
+
+
+class Convolutions(torch.overrides.TorchFunctionMode):
+    """Notes the kernel and the stride of each convolution that runs."""
+
+    def __init__(self):
+        super().__init__()
+        self.seen = set()
+
+    def __torch_function__(self, function, types, arguments=(), keys=None):
+        if function in (torch.conv1d, torch.conv2d):
+            self.seen.add((max(arguments[1].shape[2:]), max(arguments[3])))
+        return function(*arguments, **keys or {})
+
+
+@pytest.mark.parametrize(
+    ("encoder", "shape"),
+    [
+        (LightResAttNet(channels=(8, 8, 16, 16)), (17, 18, 3)),
+        (ResNet1d(channels=(8, 8)), (8, 75)),
+        (Timm(weights="random", stage=2), (33, 32, 3)),
+    ],
+    ids=lambda each: getattr(each, "kind", ""),
+)
+def test_no_network_runs_the_strided_convolution_that_crashes_on_avx512(encoder, shape):
+    guarded, plain = encoder.build(shape, None), encoder._network(shape, None)
+    plain.load_state_dict(guarded.state_dict())
+    rows = 255 * torch.rand(3, *shape, generator=torch.Generator().manual_seed(0))
+    with Convolutions() as unsafe:
+        expected = plain(rows)
+    with Convolutions() as safe:
+        found = copy.deepcopy(guarded)(rows)
+    found.sum().backward()
+    assert (1, 2) in unsafe.seen and (1, 2) not in safe.seen
+    torch.testing.assert_close(found, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_the_recurrent_layer_adds_its_pooled_outputs_and_reads_both_ways():
+    settings = {"channels": (4, 6), "kernel": 3, "pooling": "average-max"}
+    branch = ResNet1d(**settings, recurrent=5).build((2, 400), None).eval()
+    without = ResNet1d(**settings).build((2, 400), None).eval()
+    without.load_state_dict(branch.state_dict(), strict=False)
+    rows = torch.randn(3, 2, 400, generator=torch.Generator().manual_seed(0))
+    features = branch(rows).reshape(3, 2, 6 + 2 * 5)
+    torch.testing.assert_close(features[:, :, :6], without(rows).reshape(3, 2, 6))
+    assert (features[:, 1, 6:] > features[:, 0, 6:]).all()
+    features[:, :, 6:].sum().backward()
+    assert branch.gru.weight_hh_l0.grad.any() and branch.gru.weight_hh_l0_reverse.grad.any()
+
+
+@pytest.mark.slow
+def test_the_recurrent_layer_exports_to_onnx_for_any_batch():
+    encoder = ResNet1d(channels=(8, 8), pooling="average-max", recurrent=4, crop=0.5)
+    branch = encoder.build((2, 200), None).eval()
+    rows = np.random.default_rng(0).normal(size=(5, 2, 200)).astype(np.float32)
+    graph = to_onnx(torch.nn.Sequential(branch), {"rows": rows}, "features", "it", optimize=False)
+    assert "GRU" in {node.op_type for node in graph.graph.node}
+    session = onnx_session(graph.SerializeToString())
+    for batch in (rows[:1], rows):
+        expected = branch(torch.from_numpy(batch)).detach().numpy()
+        np.testing.assert_allclose(session.run(None, {"rows": batch})[0], expected, atol=1e-5)

@@ -1,4 +1,4 @@
-"""Commands that make a study and choose its recipe."""
+"""Commands that make a study, choose its recipe and upgrade it."""
 
 import shutil
 import sys
@@ -9,6 +9,7 @@ import typer
 
 from ecgfuse.atomic import write_bytes
 from ecgfuse.errors import EcgfuseError, say, warn
+from ecgfuse.workflows.study_files import renew_pipeline, template, write_first_lock
 from ecgfuse.workflows.tools import run_tool
 
 _IGNORED = (
@@ -54,9 +55,7 @@ def use(name: Annotated[str, typer.Argument(help="See `ecgfuse recipes`.")]) -> 
     """Replace this study's params.yaml with a recipe."""
     recipe, params = _recipe(name), Path("params.yaml")
     if not Path("dvc.yaml").is_file():
-        raise EcgfuseError(
-            f"{Path.cwd()} is not a study: it has no dvc.yaml. Make one with `ecgfuse init`."
-        )
+        raise _not_a_study()
     published = [each.read_bytes() for each in _recipes().values()]
     if params.is_file() and params.read_bytes() not in published:
         names = (Path(f"params.yaml.{k}.bak") for k in range(1, sys.maxsize))
@@ -75,14 +74,27 @@ def recipes() -> None:
         print(f"{name:{max(map(len, found))}}  {summary}")
 
 
-def _template() -> Path:
-    """The wheel carries a copy of the pipeline. In a checkout it lies at the root."""
-    package = Path(__file__).parents[1]
-    return package / "template" if (package / "template").is_dir() else package.parents[1]
+def upgrade() -> None:
+    """Renew this study's dvc.yaml and stages/. If you have edited one of them, nothing changes."""
+    if not (
+        Path("params.yaml").is_file() and (Path("dvc.yaml").is_file() or Path("stages").is_dir())
+    ):
+        raise _not_a_study()
+    if renewed := renew_pipeline(Path()):
+        say(f"Renewed {', '.join(renewed)}. Next: commit them, and run dvc repro")
+    else:
+        say("This study's dvc.yaml and stages/ are up to date.")
+
+
+def _not_a_study() -> EcgfuseError:
+    missing = "params.yaml" if Path("dvc.yaml").is_file() else "dvc.yaml"
+    return EcgfuseError(
+        f"{Path.cwd()} is not a study: it has no {missing}. Make one with `ecgfuse init`."
+    )
 
 
 def _recipes() -> dict[str, Path]:
-    return dict(sorted((file.stem, file) for file in (_template() / "recipes").glob("*.yaml")))
+    return dict(sorted((file.stem, file) for file in (template() / "recipes").glob("*.yaml")))
 
 
 def _recipe(name: str) -> Path:
@@ -94,11 +106,10 @@ def _recipe(name: str) -> Path:
 
 
 def _fill(folder: Path, recipe: Path) -> None:
-    (folder / "stages").mkdir(parents=True)
-    for script in filter(Path.is_file, (_template() / "stages").iterdir()):
-        shutil.copyfile(script, folder / "stages" / script.name)
-    shutil.copyfile(_template() / "dvc.yaml", folder / "dvc.yaml")
+    folder.mkdir(parents=True, exist_ok=True)
+    renew_pipeline(folder)
     shutil.copyfile(recipe, folder / "params.yaml")
+    write_first_lock(folder)
     for name, lines in ((".gitignore", _IGNORED), (".gitattributes", _ATTRIBUTES)):
         (folder / name).write_text("\n".join(lines) + "\n", newline="\n")
     run_tool("git", "init", "--quiet", folder=folder)

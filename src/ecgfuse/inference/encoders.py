@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field, SerializeAsAny, field_validator
 
 from ecgfuse.arrays import Pooling, Shape
-from ecgfuse.inference.builtin import BUILT_IN, FOLDER
-from ecgfuse.options import Options, by_kind, table_of
+from ecgfuse.inference.builtin import built_in_folder
+from ecgfuse.options import Kinds, Options, by_kind, table_of
 
 if TYPE_CHECKING:
     from ecgfuse.networks.branch import Branch
@@ -30,7 +30,7 @@ class Encoder(Options):
     weights: str = Field(
         "random",
         description="`random`, a `.safetensors` file, or a trained ecgfuse model to start from: "
-        "its folder, or a built-in model's name.",
+        "its folder, or a built-in model such as `diagnosis@1`. A name without a number is `@1`.",
     )
     frozen: bool = Field(False, description="Keep the starting weights while other encoders train.")
 
@@ -56,17 +56,19 @@ class Encoder(Options):
         path = home / Path(self.weights).expanduser()
         if path.suffix == ".safetensors" or path.name == "model.json":
             return path
-        built_in = self.weights in BUILT_IN and not (path / "model.json").exists()
-        return (FOLDER / self.weights if built_in else path) / "model.json"
+        if not (path / "model.json").exists():
+            # A bare name is the first release, so that a study never changes under its user.
+            path = built_in_folder(self.weights, newest=False) or path
+        return path / "model.json"
 
     @field_validator("weights")
     @classmethod
     def _no_pickle(cls, given: str) -> str:
         published = cls.model_fields["weights"].default == "pretrained"
         if not given or given.endswith(_PICKLES) or (given == "pretrained" and not published):
+            words = "pretrained, random" if published else "random"
             raise ValueError(
-                f"{given!r} is not allowed. Allowed: {'pretrained, ' * published}random, "
-                "a .safetensors file, a saved model"
+                f"{given!r} is not allowed. Allowed: {words}, a .safetensors file, a saved model"
             )
         return given
 
@@ -80,6 +82,11 @@ class Encoder(Options):
         Published weights are loaded, with relative paths under `home`. Without `home` they are
         not: the caller has saved weights to put in.
         """
+        from ecgfuse.networks.strides import with_safe_strides
+
+        return with_safe_strides(self._network(shape, home))
+
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         raise NotImplementedError
 
 
@@ -134,7 +141,7 @@ class Timm(Backbone):
     kind: str = "timm"
     model: str = Field("resnet18.a1_in1k", description="The model's name in timm.")
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.backbones import timm_branch
 
         return timm_branch(self.model, self.weights, self.stage, self.pooling, shape, home)
@@ -145,7 +152,7 @@ class GoogLeNet(Backbone):
 
     kind: str = "googlenet"
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.backbones import googlenet_branch
 
         return googlenet_branch(self.weights, self.stage, self.pooling, home)
@@ -162,7 +169,7 @@ class BlendNet(ImageEncoder):
     )
     pooling: Pooling = Field("none", description=_POOLING)
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.blendnet import blendnet_branch
 
         return blendnet_branch(shape[-1], self.channels, self.pooling, self.batch_norm, self.stride)
@@ -176,7 +183,7 @@ class LightResAttNet(ImageEncoder):
         (32, 64, 128, 256), min_length=2, description="The first layer's width, then each block's."
     )
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.resattnet import resattnet_branch
 
         return resattnet_branch(shape[-1], self.channels, self.pooling)
@@ -212,7 +219,7 @@ class Lstm(SequenceEncoder):
 
     kind: str = "lstm"
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.sequences import LstmBranch
 
         crop = self.crop_samples(shape)
@@ -224,7 +231,7 @@ class Transformer(SequenceEncoder):
 
     kind: str = "transformer"
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.sequences import TransformerBranch
 
         crop = self.crop_samples(shape)
@@ -242,12 +249,18 @@ class ResNet1d(SignalEncoder):
     pooling: Literal["average", "average-max"] = Field(
         "average", description="The features are each channel's mean over time, or its peak too."
     )
+    recurrent: int = Field(
+        0,
+        ge=0,
+        description="The width, in each direction, of a two-way GRU after the blocks; 0 is none. "
+        "Its outputs are pooled like the last block's, and both make up the features.",
+    )
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.sequences import ResNet1dBranch
 
         crop, peaks = self.crop_samples(shape), self.pooling == "average-max"
-        return ResNet1dBranch(shape, crop, self.channels, self.kernel | 1, peaks)
+        return ResNet1dBranch(shape, crop, self.channels, self.kernel | 1, peaks, self.recurrent)
 
 
 class Identity(Encoder):
@@ -263,13 +276,21 @@ class Identity(Encoder):
     def kept_axes(self, shape: Shape) -> Shape:
         return shape
 
-    def build(self, shape: Shape, home: Path | None) -> "Branch":
+    def _network(self, shape: Shape, home: Path | None) -> "Branch":
         from ecgfuse.networks.branch import IdentityBranch
 
         return IdentityBranch(prod(shape))
 
 
-ENCODERS: dict[str, type[Encoder]] = table_of(
-    Timm, GoogLeNet, BlendNet, LightResAttNet, Lstm, ResNet1d, Transformer, Identity
+ENCODERS: Kinds[Encoder] = table_of(
+    Timm,
+    GoogLeNet,
+    BlendNet,
+    LightResAttNet,
+    Lstm,
+    ResNet1d,
+    Transformer,
+    Identity,
+    extended=Encoder,
 )
 AnyEncoder = Annotated[SerializeAsAny[Encoder], by_kind(ENCODERS)]

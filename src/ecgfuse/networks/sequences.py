@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ecgfuse.arrays import Shape
+from ecgfuse.networks.device import layout_on
 
 
 class SignalBranch(nn.Module):
@@ -78,8 +79,16 @@ class TransformerBranch(SignalBranch):
 
 
 class ResNet1dBranch(SignalBranch):
+    """With `recurrent`, a two-way GRU reads the last block, and the outputs of both are pooled."""
+
     def __init__(
-        self, shape: Shape, crop: int, channels: Sequence[int], taps: int, peaks: bool
+        self,
+        shape: Shape,
+        crop: int,
+        channels: Sequence[int],
+        taps: int,
+        peaks: bool,
+        recurrent: int = 0,
     ) -> None:
         super().__init__(shape, crop)
         self.peaks = peaks
@@ -88,11 +97,17 @@ class ResNet1dBranch(SignalBranch):
             nn.ReLU(),
             *(_Block(before, after, taps) for before, after in pairwise([channels[0], *channels])),
         )
+        self.gru = None
+        if recurrent:
+            self.gru = nn.GRU(channels[-1], recurrent, batch_first=True, bidirectional=True)
 
     def encode(self, crops: Tensor) -> Tensor:
-        maps = self.layers(crops)
-        mean = torch.mean(maps, 2)
-        return torch.cat([mean, maps.amax(2)], 1) if self.peaks else mean
+        rows = crops[:, :, None].contiguous(memory_format=layout_on(crops.device))
+        steps = self.layers(rows)[:, :, 0].transpose(1, 2)
+        if self.gru is not None:
+            steps = torch.cat([steps, self.gru(steps)[0]], 2)
+        mean = torch.mean(steps, 1)
+        return torch.cat([mean, steps.amax(1)], 1) if self.peaks else mean
 
 
 class _Block(nn.Module):
@@ -109,7 +124,19 @@ class _Block(nn.Module):
         return torch.relu(self.main(x) + self.shortcut(x))
 
 
+class _RowConvolution(nn.Conv1d):
+    """Convolves signals that are held as images of one row, `(n, channels, 1, samples)`.
+
+    Only images can be stored channels-last, where the processor's kernels are fastest. The weights
+    keep the shape that saved models have.
+    """
+
+    def forward(self, rows: Tensor) -> Tensor:
+        stride, padding = (1, self.stride[0]), (0, int(self.padding[0]))
+        return nn.functional.conv2d(rows, self.weight[:, :, None], None, stride, padding)
+
+
 def _convolve(before: int, after: int, taps: int, stride: int) -> nn.Module:
     return nn.Sequential(
-        nn.Conv1d(before, after, taps, stride, taps // 2, bias=False), nn.BatchNorm1d(after)
+        _RowConvolution(before, after, taps, stride, taps // 2, bias=False), nn.BatchNorm2d(after)
     )

@@ -8,11 +8,14 @@ from pathlib import Path
 from ecgfuse.atomic import write_json
 from ecgfuse.datasets import STUDY_SETTINGS
 from ecgfuse.errors import exit_on_error
+from ecgfuse.extensions import use_study
 from ecgfuse.params import load_params
 from ecgfuse.study.paths import Study
 
 
 def open_study(folder: Path, home: Path | None = None) -> Study:
+    """`home` is the study itself, where `folder` is a temporary copy of it."""
+    use_study(folder, home or folder)
     params = load_params(folder / "params.yaml")
     return Study(params, folder.absolute(), (home or folder).absolute())
 

@@ -1,16 +1,61 @@
-"""Which code a stage runs: the library's modules that it imports, and other packages' versions."""
+"""Which code a stage runs: digests of the library's modules, and other packages' versions."""
 
-import ast
-import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError, packages_distributions, version
 from pathlib import Path
+from typing import Any
+
+from ecgfuse.extensions import is_extension
+from ecgfuse.extensions.folders import source_of
+from ecgfuse.syntax import digest_of, read_syntax
 
 _PACKAGE = Path(__file__).parents[1]
 
-# Packages that are installed under another name than they are imported by.
+_READING = ("datasets", "formats", "paper", "signal")
+_FITTING = ("evaluation", "inference", "training")
+
+PACKAGES = {
+    "download": _READING,
+    "ingest": _READING,
+    "denoise": ("signal",),
+    "segment": ("signal",),
+    "split": ("evaluation",),
+    "render": ("measurement", "signal", "views"),
+    "encoders": ("networks", "signal", *_FITTING),
+    "features": ("inference", "networks", "training"),
+    "train": _FITTING,
+    "rhythm": ("signal", "views"),
+    "baselines": _FITTING,
+    "evaluate": _FITTING,
+    "analyses": ("analysis", "measurement", "networks", "views", *_READING, *_FITTING),
+    "report": ("analysis", "report", "signal", "views", *_FITTING),
+}
+"""The packages that each stage computes with, besides `_SHARED`.
+
+A stage depends on the modules of these packages that it reaches through imports. Where one of them
+imports from another package, that module counts too, but what it imports in turn does not.
+"""
+
+_SHARED = ("inputs", "pipeline", "study", "tasks")
+# No import statement of a stage leads to these, so they count wherever their package does. The
+# readers are imported by name, and the fusion's options arrive with the parameters.
+_UNSEEN = ("formats", "training.fusion_options")
+# These import every choice that a section offers, whether or not a stage runs it.
+_UNFOLLOWED = ("params", "training.fusion_options")
+# These find things, and move work and messages about. They cannot change a result.
+_INERT = (
+    *("distributed", "filelock", "httpx", "huggingface_hub", "platformdirs", "rich"),
+    *(f"ecgfuse.{name}" for name in ("atomic", "environment", "errors", "progress", "syntax")),
+    "ecgfuse.datasets.downloads.http",
+    "ecgfuse.extend",
+    "ecgfuse.extensions",
+    "ecgfuse.inference.builtin",
+    "ecgfuse.pipeline.launch",
+    "ecgfuse.study.code_hashes",
+)
+# Packages that are installed under another name than they are imported by. Searching is slow.
 _DISTRIBUTIONS = {
     "cv2": ("opencv-python-headless", "opencv-python"),
     "imblearn": ("imbalanced-learn",),
@@ -19,65 +64,106 @@ _DISTRIBUTIONS = {
     "sklearn": ("scikit-learn",),
     "xgboost": ("xgboost", "xgboost-cpu"),
 }
-# These move work and messages about, and cannot change a result.
-_INERT = {"distributed", "filelock", "httpx", "huggingface_hub", "platformdirs", "rich"}
 
 
 def code_of(stage: str) -> dict[str, str]:
-    """Map each module that the stage can reach to its hash, and each package to its version.
+    """Map each module that the stage depends on to its digest, and each package to its version."""
+    packages = PACKAGES[stage]
+    unseen = [name for each in _UNSEEN if each.split(".")[0] in packages for name in _within(each)]
+    first = [f"ecgfuse.pipeline.{stage}", "ecgfuse.params", *unseen]
+    return _code_behind(first, (*packages, *_SHARED))
 
-    Imports inside functions count, and those made only for type checking do not.
-    """
-    # Every stage starts with these. They import all sections, so their imports are not followed.
-    found = {name: _read(_PACKAGE / name)[0] for name in ("params.py", "pipeline/launch.py")}
-    waiting, seen = [f"ecgfuse.pipeline.{stage}"], set()
+
+def code_of_extensions(options: Iterable[Any]) -> dict[str, str]:
+    """The same for the extensions among some views or encoders, with all that they import."""
+    found: dict[str, str] = {}
+    for each in options:
+        if is_extension(type(each)):
+            source = source_of(type(each))
+            found |= _code_behind(source.imports, ("networks", *PACKAGES["render"]))
+            found[f"extension {each.kind} {type(each).__name__}"] = source.digest
+    return found
+
+
+def _code_behind(imports: Iterable[str], packages: Collection[str]) -> dict[str, str]:
+    found, waiting, seen = {}, list(imports), {"ecgfuse"}
     while waiting:
         name = waiting.pop()
-        top = name.split(".")[0]
-        if name in seen or top in sys.stdlib_module_names or top in _INERT:
+        top, _, inner = name.partition(".")
+        if name in seen or top in sys.stdlib_module_names or is_inert(name):
             continue
         seen.add(name)
         if top != "ecgfuse":
             found[top] = _version(top)
-        elif name != top and (file := _file_of(name)):
-            found[name], imports = _read(file)
-            waiting += [name.rpartition(".")[0], *imports]
+        elif file := _file_of(inner):
+            found[name] = _digest(file)
+            declared = file.parent == _PACKAGE or inner.partition(".")[0] in packages
+            if declared and inner not in _UNFOLLOWED:
+                waiting += [name.rpartition(".")[0], *_syntax(file).imports]
     return dict(sorted(found.items()))
 
 
-def _file_of(module: str) -> Path | None:
-    base = _PACKAGE.joinpath(*module.split(".")[1:])
-    return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
+@cache
+def is_inert(name: str) -> bool:
+    return any(f"{name}.".startswith(f"{inert}.") for inert in _INERT)
+
+
+def _within(name: str) -> list[str]:
+    """The module or package of this name, and all modules in it."""
+    files = _PACKAGE.joinpath(*name.split(".")).rglob("*.py")
+    paths = (file.relative_to(_PACKAGE.parent).with_suffix("") for file in files)
+    return [f"ecgfuse.{name}", *(".".join(path.parts).removesuffix(".__init__") for path in paths)]
 
 
 @cache
-def _read(file: Path) -> tuple[str, list[str]]:
-    source = file.read_text("utf-8")
-    digest = hashlib.sha256(source.encode())
-    if file.name == "__init__.py":
-        for template in sorted(file.parent.glob("templates/*")):
-            digest.update(template.read_text("utf-8").encode())
-    return digest.hexdigest()[:16], list(_imports(ast.parse(source)))
+def _file_of(module: str) -> Path | None:
+    base = _PACKAGE.joinpath(*module.split("."))
+    return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
 
 
-def _imports(node: ast.AST) -> Iterator[str]:
-    for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.Import):
-            yield from (alias.name for alias in child.names)
-        elif isinstance(child, ast.ImportFrom) and child.module:
-            yield child.module
-            yield from (f"{child.module}.{alias.name}" for alias in child.names)
-        elif isinstance(child, ast.If) and ast.unparse(child.test).endswith("TYPE_CHECKING"):
+# The library does not change under a running process.
+_syntax = cache(read_syntax)
+
+
+@cache
+def _digest(file: Path) -> str:
+    """A package's digest covers its templates, tables and weights too."""
+    code = _syntax(file).digest
+    if file.name != "__init__.py":
+        return code
+    # Git for Windows may have changed the line endings.
+    data = [digest_of(each.read_bytes().replace(b"\r\n", b"\n")) for each in _data_in(file.parent)]
+    return digest_of(" ".join([code, *data]).encode())
+
+
+def _data_in(folder: Path) -> list[Path]:
+    found = []
+    for path in sorted(folder.iterdir(), key=lambda each: each.name):
+        if path.name.startswith((".", "__")) or path.suffix in (".py", ".md"):
             continue
-        elif not isinstance(child, ast.expr):
-            yield from _imports(child)
+        if path.is_file():
+            found.append(path)
+        elif not (path / "__init__.py").exists():
+            found += _data_in(path)
+    return found
 
 
 @cache
 def _version(package: str) -> str:
-    for name in _DISTRIBUTIONS.get(package, (package,)):
+    return (
+        _first_installed(_DISTRIBUTIONS.get(package, (package,)))
+        or _first_installed(_providers().get(package, ()))
+        or "absent"
+    )
+
+
+_providers = cache(packages_distributions)
+
+
+def _first_installed(distributions: Iterable[str]) -> str | None:
+    for name in distributions:
         try:
             return version(name)
         except PackageNotFoundError:
             continue
-    return "absent"
+    return None
