@@ -6,6 +6,7 @@ in the same order wherever it runs, so the bytes do not depend on the number of 
 
 import multiprocessing
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -23,6 +24,8 @@ from ecgfuse.progress import progress
 T = TypeVar("T")
 R = TypeVar("R")
 Submit = Callable[..., Any]
+
+_MOST_PROCESSES_ON_WINDOWS = 61
 
 
 def map_shards(
@@ -60,6 +63,8 @@ def _on_one_thread(work: Callable[[T], R], task: T) -> R:
 
 @contextmanager
 def _local(workers: int, threads: bool) -> Iterator[tuple[Submit, int]]:
+    if sys.platform == "win32" and not threads:
+        workers = min(workers, _MOST_PROCESSES_ON_WINDOWS)
     # Spawned, not forked: a fork would inherit the locks of Zarr's and OpenMP's threads.
     pool = (
         ThreadPoolExecutor(workers)

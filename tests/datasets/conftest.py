@@ -1,81 +1,17 @@
-import hashlib
-import re
-import threading
-from collections import defaultdict
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
 from own_tables import write_lead
+from publishers import Bucket, Figshare, Publisher, running
 
 from ecgfuse.datasets import DatasetOptions
-from ecgfuse.datasets.downloads import http
+from ecgfuse.datasets.downloads import addresses, http
 from ecgfuse.options import parse
 from ecgfuse.pipeline import download as download_stage
 from ecgfuse.pipeline import ingest as ingest_stage
 from ecgfuse.store import read_array, read_attributes, read_table
 from ecgfuse.study.paths import Study
 from ecgfuse.study.traces import read_block
-
-
-class Handler(BaseHTTPRequestHandler):
-    """Serves `server.files`. Each request first uses up one of its path's `server.faults`."""
-
-    protocol_version = "HTTP/1.1"
-    disable_nagle_algorithm = True
-
-    def do_GET(self):
-        server, wanted = self.server, self.headers.get("Range")
-        server.requests.append((self.path, wanted))
-        faults = server.faults[self.path]
-        fault = faults.pop(0) if faults else None
-        body = server.files.get(self.path)
-        if callable(fault):
-            return fault(self)
-        if body is None:
-            return self.answer(404)
-        if fault == "wrong bytes":
-            body = body[::-1]
-        status, headers = 200, {}
-        if wanted and fault != "ignore range":
-            first, last = re.fullmatch(r"bytes=(\d+)-(\d*)", wanted).groups()
-            first, last = int(first), min(int(last or len(body)), len(body) - 1)
-            if first >= len(body):
-                return self.answer(416, headers={"Content-Range": f"bytes */{len(body)}"})
-            status, headers = 206, {"Content-Range": f"bytes {first}-{last}/{len(body)}"}
-            body = body[first : last + 1]
-        return self.answer(status, body, headers, cut=fault == "cut")
-
-    def answer(self, status, body=b"", headers=None, cut=False):
-        self.send_response(status)
-        for key, value in {"Content-Length": len(body), **(headers or {})}.items():
-            self.send_header(key, str(value))
-        self.end_headers()
-        self.wfile.write(body[: len(body) // 2] if cut else body)
-        self.close_connection = cut
-
-    def log_message(self, *args):
-        pass
-
-
-class Publisher(ThreadingHTTPServer):
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.files, self.faults, self.requests = {}, defaultdict(list), []
-
-    def publish(self, project, folder):
-        """Serve a folder as PhysioNet would, with its list of checksums."""
-        files = {
-            path.relative_to(folder).as_posix(): path.read_bytes()
-            for path in sorted(folder.rglob("*"))
-            if path.is_file()
-        }
-        sums = "".join(f"{hashlib.sha256(b).hexdigest()} {name}\n" for name, b in files.items())
-        files["SHA256SUMS.txt"] = sums.encode()
-        self.files |= {f"/files/{project}/{name}": body for name, body in files.items()}
-
-    def handle_error(self, request, client_address):
-        """The downloader hangs up on bad answers."""
 
 
 @pytest.fixture
@@ -86,26 +22,49 @@ def data(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def publisher(data, monkeypatch):
-    """Go online, with a server on loopback as the mirror of every publisher."""
-    with Publisher() as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("ECGFUSE_MIRROR", f"http://127.0.0.1:{server.server_port}/")
+def servers(data, monkeypatch):
+    """Go online, with a server on loopback in place of each publisher's."""
+    with (
+        running(Publisher()) as site,
+        running(Bucket()) as bucket,
+        running(Figshare()) as figshare,
+    ):
+        monkeypatch.setattr(addresses, "PHYSIONET", f"{site.url}/files")
+        monkeypatch.setattr(addresses, "BUCKET", bucket.url)
+        monkeypatch.setattr(addresses, "FIGSHARE", f"{figshare.url}/files")
         monkeypatch.setenv("no_proxy", "*")
         monkeypatch.delenv("ECGFUSE_OFFLINE")
-        monkeypatch.setattr(http, "FIRST_WAIT_S", 0.001)
-        yield server
-        server.shutdown()
+        monkeypatch.setattr(http, "FIRST_WAIT_S", 0.0001)
+        yield SimpleNamespace(site=site, bucket=bucket, figshare=figshare)
 
 
 @pytest.fixture
-def ingest(tmp_path):
-    """`ingest(name=..., ...)` runs both stages and returns what they wrote."""
+def publisher(servers, monkeypatch):
+    """A further server, as the mirror of every publisher."""
+    with running(Publisher()) as server:
+        monkeypatch.setenv("ECGFUSE_MIRROR", f"{server.url}/")
+        yield server
+
+
+@pytest.fixture
+def fetch(tmp_path):
+    """`fetch(name=..., ...)` runs the download stage and returns its study."""
 
     def run(seed=0, **given):
         params = SimpleNamespace(dataset=parse(DatasetOptions, given, "test"), seed=seed)
         study = Study(params, tmp_path / "study", tmp_path)
         download_stage.run(study)
+        return study
+
+    return run
+
+
+@pytest.fixture
+def ingest(fetch):
+    """`ingest(name=..., ...)` runs both stages and returns what they wrote."""
+
+    def run(**given):
+        study = fetch(**given)
         ingest_stage.run(study)
         store = study.recordings
         traces = read_table(store, "traces")

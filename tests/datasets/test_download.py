@@ -8,13 +8,15 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from email.utils import formatdate
+from socketserver import BaseRequestHandler, ThreadingTCPServer
 from types import SimpleNamespace
 
 import pytest
+from publishers import SocksProxy, running
 
-from ecgfuse.datasets.downloads import disk
+from ecgfuse.datasets.downloads import disk, meter, transfer
 from ecgfuse.datasets.downloads import http as downloader
-from ecgfuse.datasets.downloads.http import ATTEMPTS, download
+from ecgfuse.datasets.downloads.http import ATTEMPTS, ATTEMPTS_IN_AN_OUTAGE, download
 from ecgfuse.datasets.downloads.remote import Remote
 from ecgfuse.errors import EcgfuseError
 
@@ -40,13 +42,25 @@ def waits(monkeypatch):
             asked.append(timeout)
             return self.is_set()
 
-    monkeypatch.setattr(downloader, "threading", SimpleNamespace(Event=Impatient))
+    monkeypatch.setattr(
+        downloader, "threading", SimpleNamespace(Event=Impatient, Semaphore=threading.Semaphore)
+    )
     monkeypatch.setattr(downloader, "FIRST_WAIT_S", 0.5)
     return asked
 
 
 def answer(*args, **options):
     return lambda handler: handler.answer(*args, **options)
+
+
+def hang_up(handler):
+    handler.close_connection = True
+
+
+class NotSocks(BaseRequestHandler):
+    def handle(self):
+        self.request.recv(100)
+        self.request.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
 
 
 def ranges(publisher):
@@ -104,7 +118,8 @@ def test_waits_double(publisher, remote, waits):
 
 @pytest.mark.parametrize("header", ["100", formatdate(100, usegmt=True)])
 def test_retry_after_is_heeded(publisher, remote, waits, monkeypatch, header):
-    monkeypatch.setattr(downloader, "time", SimpleNamespace(time=float, monotonic=float))
+    for module in (downloader, transfer):
+        monkeypatch.setattr(module, "time", SimpleNamespace(time=float, monotonic=float))
     publisher.faults[PATH] = [answer(429, headers={"Retry-After": header})]
     download([remote])
     assert waits == [0, 100]
@@ -150,20 +165,72 @@ def test_a_redirect_is_followed(publisher, remote):
 
 
 def test_a_silent_server_times_out(publisher, remote, monkeypatch):
-    monkeypatch.setattr(downloader, "TIMEOUT_S", 0.05)
+    monkeypatch.setattr(transfer, "TIMEOUT_S", 0.05)
     publisher.faults[PATH] = [lambda handler: None] * ATTEMPTS
     with pytest.raises(EcgfuseError, match="no answer came"):
         download([remote])
 
 
-def test_with_no_network_the_error_says_where_to_put_the_files(remote, monkeypatch):
+def test_an_outage_of_minutes_is_outlasted_once_bytes_have_come(publisher, remote, waits, capsys):
+    download([replace(remote, name="first.dat")])
+    publisher.faults[PATH] = [answer(503), hang_up] * (ATTEMPTS_IN_AN_OUTAGE // 2)
+    download([remote])
+    assert remote.path.read_bytes() == BODY
+    assert 600 < sum(waits) < 700
+    assert capsys.readouterr().err.count("waiting to try") == 1
+
+
+def test_an_outage_that_does_not_end_is_given_up(publisher, remote, waits):
+    publisher.faults[PATH] = ["cut", *[answer(503)] * 100]
+    with pytest.raises(EcgfuseError, match=r"503.*again to resume"):
+        download([remote])
+    assert (len(publisher.requests), remote.draft_bytes) == (ATTEMPTS_IN_AN_OUTAGE, len(BODY) // 2)
+
+
+def test_a_slow_download_reports_without_a_terminal(publisher, remote, monkeypatch, capsys):
+    lines, said = [], threading.Event()
+    monkeypatch.setattr(meter, "FIRST_LINE_S", 0.01)
+    monkeypatch.setattr(meter, "say", lambda line: (lines.append(line), said.set()))
+    publisher.faults[PATH] = [lambda handler: said.wait(10) and handler.answer(200, BODY)]
+    download([remote])
+    assert capsys.readouterr().err.startswith(f"downloading into {remote.folder}")
+    assert lines[0].startswith("db, deep/a.dat: 0.0 of about 0.2 MB in ")
+
+
+def use_proxy(monkeypatch, address):
+    monkeypatch.setenv("no_proxy", "")
+    monkeypatch.delenv("NO_PROXY", raising=False)
+    for name in ("all_proxy", "http_proxy", "https_proxy"):
+        monkeypatch.setenv(name, address)
+
+
+def test_a_socks_proxy_carries_the_download(publisher, remote, monkeypatch):
+    with running(SocksProxy(publisher.server_address)) as proxy:
+        use_proxy(monkeypatch, f"socks5h://127.0.0.1:{proxy.server_address[1]}")
+        download([remote])
+    assert (remote.path.read_bytes(), len(proxy.hosts)) == (BODY, 1)
+
+
+def test_a_proxy_that_cannot_serve_gets_one_line(publisher, remote, monkeypatch):
+    use_proxy(monkeypatch, publisher.url.replace("http", "socks4"))
+    with pytest.raises(EcgfuseError, match="start with http://, https://, socks5://"):
+        download([remote])
+    with running(ThreadingTCPServer(("127.0.0.1", 0), NotSocks)) as proxy:
+        use_proxy(monkeypatch, f"socks5://127.0.0.1:{proxy.server_address[1]}")
+        with pytest.raises(EcgfuseError, match="does not answer as SOCKS5"):
+            download([remote])
+
+
+def test_with_no_network_the_error_comes_at_once_and_says_where_to_put_the_files(
+    remote, monkeypatch, waits
+):
+    monkeypatch.delenv("ECGFUSE_MIRROR")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        monkeypatch.setenv(
-            "ECGFUSE_MIRROR", f"http://me:secret@127.0.0.1:{closed.getsockname()[1]}"
-        )
+        url = f"http://me:secret@127.0.0.1:{closed.getsockname()[1]}{PATH}"
         with pytest.raises(EcgfuseError, match="no connection") as refusal:
-            download([remote])
+            download([replace(remote, url=url)])
+    assert sum(waits) < 1
     assert f"files in {remote.folder} (this one as deep/a.dat)" in str(refusal.value)
     assert "secret" not in str(refusal.value)
 

@@ -9,6 +9,7 @@ from ecgfuse.datasets.annotations import AAMI, aami_beats
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request
 from ecgfuse.datasets.downloads import physionet
 from ecgfuse.datasets.downloads.provide import obtain
+from ecgfuse.datasets.downloads.remote import AbsentError
 from ecgfuse.datasets.labels import Label, age_of, sex_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import open_recording
@@ -45,7 +46,15 @@ def _locate(project: physionet.Project, name: str) -> str:
     for place in (name, nested):
         if project.file(place).present:
             return place
-    return nested if project.online and nested in project.checksums else name
+    if not project.online:
+        return name
+    if project.checksums is not None:
+        return nested if nested in project.checksums else name
+    try:
+        obtain(project.file(name), online=True)
+    except AbsentError:
+        return nested
+    return name
 
 
 def _stated(header: Path, pattern: str) -> str:

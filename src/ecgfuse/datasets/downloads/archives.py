@@ -21,7 +21,7 @@ from ecgfuse.progress import progress
 MAX_MEMBER_BYTES = 256 * 10**6
 MAX_UNPACKED_BYTES = 32 * 10**9
 
-# zipfile raises RuntimeError for a password and NotImplementedError, its child, for a method.
+# zipfile raises RuntimeError for an encrypted member and for an unknown method of compression.
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError)
 
 
@@ -51,7 +51,7 @@ def unpack(archive: Path, targets: Sequence[Path]) -> None:
 
 @contextmanager
 def _entries(archive: Path) -> Iterator[list[_Entry]]:
-    """The plain files. Neither library reads more of a member than its stated size."""
+    """Yield the plain files. Neither library reads more of a member than its stated size."""
     if archive.suffix == ".zip":
         with zipfile.ZipFile(archive) as zipped:
             files = [info for info in zipped.infolist() if not info.is_dir()]
@@ -73,7 +73,7 @@ def _check_sizes(archive: Path, sizes: list[int]) -> None:
 
 
 def _write(member: IO[bytes], folder: Path, target: Path) -> None:
-    # Not `atomic.replacing`, which lists the folder for each of its 25,000 files.
+    # `atomic.replacing` would list the folder once for each of its 25,000 files.
     part = target.with_name(f".{target.name}.part")
     part.parent.mkdir(parents=True, exist_ok=True)
     with part.open("wb") as file:

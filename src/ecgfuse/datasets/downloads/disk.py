@@ -1,10 +1,10 @@
-"""Care in writing to the data folder, which several runs and users may share."""
+"""Write safely to the data folder, which several runs and users may share."""
 
 import errno
 import shutil
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -54,7 +54,11 @@ def require_space(folder: Path, needed_bytes: int) -> None:
 def finish(draft: Path, folder: Path, target: Path) -> None:
     """Give a whole file its own name, and note its checksum so that a later edit shows."""
     line = f"{sha256_of(draft)} {target.relative_to(folder).as_posix()}\n"
-    with _noting, (folder / _FETCHED).open("a", encoding="utf-8") as notes:
+    with (
+        suppress(PermissionError),
+        _noting,
+        (folder / _FETCHED).open("a", encoding="utf-8") as notes,
+    ):
         notes.write(line)
     draft.replace(target)
 

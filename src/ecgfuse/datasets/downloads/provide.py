@@ -24,6 +24,6 @@ def provide(needs: Iterable[Remote | Member], online: bool) -> None:
 
 
 def obtain(index: Remote, online: bool) -> Path | None:
-    """The path of one file, fetched if need be. None if it is absent and we are offline."""
+    """Return the path of one file, and fetch it if need be. Offline, None means it is absent."""
     provide([index], online)
     return index.path if index.present else None
