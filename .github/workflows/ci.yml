@@ -19,16 +19,22 @@ jobs:
       contents: read
       pull-requests: write
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           fetch-depth: 0
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      # The default build brings CUDA, which would fill half of the runner's disk.
+      - name: Install PyTorch's CPU build
+        run: |
+          python -m venv .venv
+          .venv/bin/python -m pip install --quiet --index-url https://download.pytorch.org/whl/cpu \
+            $(grep -oE '^torch(vision)?==[0-9.]+' constraints.txt)
       - run: make install
       - id: records
-        uses: actions/cache/restore@v4
+        uses: actions/cache/restore@v5
         with:
           path: build/records
           key: records-${{ hashFiles('.ci/fetch_records.py') }}
@@ -38,7 +44,7 @@ jobs:
         if: steps.records.outputs.cache-hit != 'true'
         run: .venv/bin/python .ci/fetch_records.py
       - if: steps.records.outputs.cache-hit != 'true'
-        uses: actions/cache/save@v4
+        uses: actions/cache/save@v5
         with:
           path: build/records
           key: ${{ steps.records.outputs.cache-primary-key }}
@@ -67,10 +73,10 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - name: Install OpenMP for XGBoost
@@ -78,7 +84,7 @@ jobs:
         run: brew install libomp
       - run: python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable ".[dev]"
       # Until the job above has filled the cache, the tests of real records are skipped here.
-      - uses: actions/cache/restore@v4
+      - uses: actions/cache/restore@v5
         with:
           path: build/records
           key: records-${{ hashFiles('.ci/fetch_records.py') }}
