@@ -13,9 +13,9 @@ from ecgfuse.formats.picture import is_picture, read_picture
 from ecgfuse.inference.chunks import Chunk, Rejected, cut_chunks
 from ecgfuse.inference.episodes import find_episodes
 from ecgfuse.inference.lead_choice import choose_leads
-from ecgfuse.inference.measurements import measure
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.inference.results import UNREADABLE, Prediction, Span, Verdict, unreadable
+from ecgfuse.inference.review import review
 
 Progress = Callable[[float], None]
 """Called with the share of the recording that is done."""
@@ -88,19 +88,18 @@ def predict_source(
     verdict = found or unreadable(_why_nothing(duration_s, card.segment_s, timeline, rejected))
     timeline = sorted(timeline + lost, key=lambda s: s.start_s)
     answered = timeline if verdict.probabilities else []
-    heart_rate, cautions = measure(card, source, leads, answered)
     episodes, burden = find_episodes(answered, card)
-    return Prediction(
+    prediction = Prediction(
         **vars(verdict),
-        warnings=[*source.warnings, *assumed, *cautions, *_losses(verdict, leads, rejected, gaps)],
+        warnings=[*source.warnings, *assumed, *_losses(verdict, leads, rejected, gaps)],
         timeline=timeline,
         model=predictor.name,
         leads=leads,
-        heart_rate_bpm=heart_rate,
         episodes=episodes,
         burden=burden,
         names=card.names,
     )
+    return review(prediction, card, source)
 
 
 def _sum_by_window(

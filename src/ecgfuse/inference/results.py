@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from ecgfuse.measurement.findings import Event
+
 UNREADABLE = "unreadable"
 """The label of a signal that shows no ECG. A model that has this class has learned noise."""
 
@@ -48,7 +50,8 @@ class Prediction(Verdict):
     """The mean over all readable segments, and in `timeline` each window or beat on its own.
 
     `burden` is each class's share of the readable time. `leads` are the recording's that were read.
-    `names` has the plain name of each class whose label is an abbreviation.
+    `names` has the plain name of each class whose label is an abbreviation. `events` are the pauses,
+    block and ventricular rhythms that were measured on the signal, whatever the model said.
     """
 
     warnings: list[str]
@@ -58,6 +61,7 @@ class Prediction(Verdict):
     heart_rate_bpm: float | None = None
     episodes: list[Episode] = field(default_factory=list)
     burden: dict[str, float] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
     names: dict[str, str] = field(default_factory=dict, compare=False)
 
     def name_of(self, label: str) -> str:
