@@ -18,6 +18,7 @@ from ecgfuse.cli import (
     studies,
     sweep,
 )
+from ecgfuse.cli.extensions import with_extensions
 from ecgfuse.errors import exit_on_error
 
 app = typer.Typer(
@@ -32,6 +33,7 @@ app = typer.Typer(
 for command in (
     studies.init,
     studies.use,
+    studies.upgrade,
     studies.recipes,
     datasets.datasets,
     predict.predict,
@@ -46,7 +48,7 @@ for command in (
     audit.audit,
     export.export,
 ):
-    app.command()(command)
+    app.command()(with_extensions(command))
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.extensions import use_extensions
 from ecgfuse.formats import Source
 from ecgfuse.inference.builtin import find_model
 from ecgfuse.inference.prediction import predict_picture, predict_source
@@ -51,6 +52,9 @@ class Model:
         )
 
 
-def load_model(path: str | PathLike[str] = "rhythm") -> Model:
+def load_model(
+    path: str | PathLike[str] = "rhythm", *, extensions: str | PathLike[str] | None = None
+) -> Model:
     """Open a built-in model, or a folder such as a study's `models/model`. Needs no network."""
+    use_extensions(extensions)
     return Model(Predictor(find_model(path)))

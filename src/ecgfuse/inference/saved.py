@@ -16,6 +16,7 @@ from ecgfuse.inference.class_names import class_names
 from ecgfuse.inference.classifier import Classifier, ClassifierSettings
 from ecgfuse.inference.encoders import AnyEncoder
 from ecgfuse.inference.leads import LeadMode
+from ecgfuse.inference.model_extensions import noted_extensions, with_extensions_checked
 from ecgfuse.inference.results import UNREADABLE
 from ecgfuse.inference.weights import load_arrays, save_arrays
 from ecgfuse.options import Options, parse
@@ -53,6 +54,7 @@ class ModelCard(Options):
     names: dict[str, str] = Field(
         default_factory=lambda card: class_names(card.get("dataset", ""), card.get("classes", ()))
     )
+    extensions: dict[str, str] = Field(default_factory=noted_extensions)
 
     @property
     def task_kind(self) -> Task:
@@ -162,6 +164,7 @@ def _read_contents(file: Path) -> _Contents:
         )
     if given.get("checksum") != _checksum({k: v for k, v in given.items() if k != "checksum"}):
         raise _damaged(file)
+    given["card"] = with_extensions_checked(file.parent, given["card"])
     try:
         return parse(_Contents, given, str(file))
     except EcgfuseError as error:

@@ -10,7 +10,7 @@ from pydantic import SerializeAsAny
 
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.options import by_kind, not_one_of, parse, table_of
+from ecgfuse.options import Kinds, by_kind, not_one_of, parse, table_of
 from ecgfuse.views.beat_context import BeatDifference, RrContext
 from ecgfuse.views.beat_likeness import BeatLikeness
 from ecgfuse.views.beat_neighbours import BeatNeighbours
@@ -27,7 +27,7 @@ from ecgfuse.views.spectrogram import Pspectrum, Spectrogram
 from ecgfuse.views.trace import MedianBeat, Trace
 from ecgfuse.views.view import View
 
-VIEWS: dict[str, type[View]] = table_of(
+VIEWS: Kinds[View] = table_of(
     Scalogram,
     Grayscale,
     Binary,
@@ -48,6 +48,7 @@ VIEWS: dict[str, type[View]] = table_of(
     BeatDifference,
     BeatLikeness,
     BeatNeighbours,
+    extended=View,
 )
 AnyView = Annotated[SerializeAsAny[View], by_kind(VIEWS)]
 
