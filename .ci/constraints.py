@@ -9,6 +9,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # PyTorch pins these itself, and differently in each release.
 TORCH = re.compile(r"torch|torchvision|triton|cuda-.*|nvidia-.*", re.IGNORECASE)
+# The newest releases of these have no wheels for macOS 13, so pip chooses one that has.
+UNPINNED_ON_MACS = {"onnxruntime", "opencv-python-headless", "torch", "torchvision"}
 
 
 def versions() -> dict[str, str]:
@@ -29,15 +31,14 @@ def lowest() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
     required = [*project["dependencies"], *extras["cluster"], *extras["export"]]
-    return [requirement.replace(">=", "==", 1) for requirement in required]
+    return [re.sub(r"(\[.*\])?>=", "==", requirement, count=1) for requirement in required]
 
 
 def installed(present: dict[str, str]) -> list[str]:
     """A new constraints.txt."""
     pins = ["# The versions that CI tests. Renew with: make constraints"]
     for name in sorted(present.keys() - {"ecgfuse", "pip"}, key=str.lower):
-        # The newest OpenCV has no wheel for macOS 14 or older.
-        marker = '; sys_platform != "darwin"' if name.startswith("opencv") else ""
+        marker = '; sys_platform != "darwin"' if name in UNPINNED_ON_MACS else ""
         pins.append(f"{name}=={present[name].partition('+')[0]}{marker}")
     return pins
 

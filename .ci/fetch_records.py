@@ -1,4 +1,4 @@
-"""Fetch the part of the public databases that the tests read, about 270 MB, into ECGFUSE_DATA."""
+"""Fetch the part of the public databases that the tests read, about 400 MB, into ECGFUSE_DATA."""
 
 import tempfile
 from pathlib import Path
@@ -14,6 +14,8 @@ DATASETS = [
     {"name": "ptbxl", "limit": 1400},
     {"name": "ptbxl-500", "limit": 2},
     {"name": "mitdb"},
+    {"name": "cinc2017"},
+    {"name": "ludb"},
 ]
 
 if __name__ == "__main__":
