@@ -28,6 +28,7 @@ class Visit:
     overflow_px: int = 0
     broken_images: int = 0
     text: str = ""
+    cut_off: list[str] = field(default_factory=list)
 
 
 @contextmanager
@@ -82,4 +83,23 @@ def visit(path, width=DESKTOP, screenshot=None):
         seen.text = page.inner_text("body")
         if screenshot:
             page.screenshot(path=screenshot, full_page=True)
+        seen.cut_off = cut_off_in_print(page)
     return seen
+
+
+PAPERS_MM = {"A4": 210, "Letter": 216}
+_MARGINS_MM = 24
+_BEYOND_THE_EDGE = """() => [...document.querySelectorAll("main :is(td, th, img, svg, p)")]
+    .filter((node) => node.getBoundingClientRect().right > innerWidth + 1
+        || (node.matches("td, th") && node.scrollWidth > node.clientWidth + 1))
+    .map((node) => node.outerHTML.slice(0, 80))"""
+
+
+def cut_off_in_print(page):
+    """What would pass the right margin, or its own cell, on A4 or Letter."""
+    page.emulate_media(media="print")
+    cut = []
+    for width_mm in PAPERS_MM.values():
+        page.set_viewport_size({"width": int((width_mm - _MARGINS_MM) / 25.4 * 96), "height": 900})
+        cut += page.evaluate(_BEYOND_THE_EDGE)
+    return cut

@@ -1,7 +1,10 @@
 from contextlib import closing
 
+import httpx
 import pytest
+from browser import DESKTOP, chromium, watch
 from released_files import unpack
+from served import serving
 from starlette.testclient import TestClient
 
 from ecgfuse.web.app import make_app
@@ -28,3 +31,42 @@ def client(saved, tmp_path):
         app = make_app(models, tmp_path / "uploads", worker, limit_bytes=2**20)
         with TestClient(app, base_url="http://127.0.0.1:8765") as client:
             yield client
+
+
+@pytest.fixture(scope="session")
+def served(saved, tmp_path_factory):
+    """The address of one server for all tests in a browser, and its folder.
+
+    It starts with a model that reads RR statistics of lead II, and its study's reads two images.
+    """
+    folder = tmp_path_factory.mktemp("served")
+    (folder / "models").mkdir()
+    (folder / "models" / "model").symlink_to(saved / "models/study")
+    with serving(folder, "--model", saved / "models/frozen-stack-folds") as (address, _):
+        yield address, folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        pytest.importorskip("playwright.sync_api").expect.set_options(timeout=120_000)
+        yield browser
+
+
+@pytest.fixture
+def page(browser, served):
+    """The page with an empty list. It must log no error, and ask no other server for anything."""
+    address, _ = served
+    with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
+        client.delete("/api/recordings")
+        client.put("/api/model", json={"model": "0"})
+    page = browser.new_page(viewport={"width": DESKTOP, "height": 900})
+    page.set_default_timeout(120_000)
+    seen = watch(page, address)
+    page.goto(address)
+    yield page
+    page.close()
+    # Chromium logs each request that a test cuts or that the server refuses.
+    harmless = ("willReadFrequently", "Failed to load resource")
+    assert [text for text in seen.errors if not any(each in text for each in harmless)] == []
+    assert seen.requests == []

@@ -2,15 +2,15 @@
 
 import base64
 import io
-import json
+import re
 import threading
+from types import SimpleNamespace
 
-import device_writers
 import numpy as np
 import pytest
 from ecg_writers import write
 from PIL import Image
-from served import classify, upload
+from served import listed, read, result_of, upload
 from studies import run_study
 from typer.testing import CliRunner
 
@@ -19,6 +19,10 @@ from ecgfuse.cli import app
 from ecgfuse.formats import Source
 from ecgfuse.inference.chunks import cut_chunks
 from ecgfuse.inference.predictor import Predictor
+from ecgfuse.report.wording import percent
+from ecgfuse.web.listing import Listing
+from ecgfuse.web.models import OfferedModel
+from ecgfuse.web.settings import Settings
 from ecgfuse.web.trace import BUCKETS, Trace
 from ecgfuse.web.worker import Worker
 
@@ -41,7 +45,6 @@ def table(signals, header):
 @pytest.mark.parametrize("kind", ["json", "csv"])
 def test_downloads_are_what_predict_prints(client, saved, mixed, kind, monkeypatch):
     key = send(client, mixed)
-    assert classify(client, key)["status"] == "done"
     monkeypatch.chdir(mixed.parent)
     model = str(saved / "models/frozen-stack-folds")
     printed = CliRunner().invoke(app, ["predict", mixed.name, "--model", model, f"--{kind}"])
@@ -51,17 +54,18 @@ def test_downloads_are_what_predict_prints(client, saved, mixed, kind, monkeypat
 
 
 def test_the_answer_holds_every_warning_and_the_unreadable_stretch(client, saved, mixed):
-    answer = classify(client, send(client, mixed))["answer"]
+    shown = read(client, send(client, mixed))
     expected = ecgfuse.load_model(saved / "models/frozen-stack-folds").predict(ecgfuse.read(mixed))
-    assert {c["label"]: c["probability"] for c in answer["classes"]} == expected.probabilities
-    assert answer["warnings"] == expected.warnings != []
-    assert answer["heart_rate_bpm"] == expected.heart_rate_bpm
-    assert {"label": "unreadable", "start_s": 10, "end_s": 20} in answer["episodes"]
+    outcome = shown["html"]["outcome"].lower()
+    assert expected.warnings and all(text.lower() in outcome for text in expected.warnings)
+    assert all(percent(share) in outcome for share in expected.probabilities.values())
+    bands = [(band["name"], band["start_s"], band["end_s"]) for band in shown["signal"]["bands"]]
+    assert ("Unreadable", 10, 20) in bands
 
 
 def test_the_images_are_the_pixels_that_the_model_read(client, saved, mixed):
     key = send(client, mixed)
-    classify(client, key, model="1")
+    read(client, key, model="1")
     seen = client.get(f"/api/recordings/{key}/views", params={"at": 23}).json()
     assert (seen["segment"]["start_s"], seen["segment"]["end_s"]) == (20, 25)
     card = Predictor(saved / "models/study").card
@@ -76,31 +80,39 @@ def test_the_images_are_the_pixels_that_the_model_read(client, saved, mixed):
 def test_it_asks_for_the_rate_and_then_for_the_lead(client, saved):
     signals = ecgfuse.read(saved / "recordings/sb.csv").signals[:2]
     key = upload(client, {"plain.csv": table(signals, "V2 (mV),V5 (mV)")})["plain.csv"]
-    question = classify(client, key)["question"]
-    assert question["setting"] == "rate" and question["cause"].startswith("plain.csv ")
-    state = classify(client, key, rate=250)
-    assert (state["question"]["setting"], state["question"]["choices"]) == ("lead", ["V2", "V5"])
-    assert state["signal"]["leads"] == ["V2", "V5"] and "--" not in question["cause"]
-    assert classify(client, key, rate=250, lead="V5")["answer"]["leads"] == ["V5"]
-    page = client.get("/api/results.html", params={"id": key})
-    assert "plain.csv" in page.text and "lead V5" in page.text
+    asked = read(client, key)
+    assert asked["line"] == "What is the sampling rate?"
+    assert "plain.csv does not state" in asked["html"]["outcome"]
+    asked = read(client, key, rate="250")
+    assert re.findall(r'name="lead" value="(\w+)"', asked["html"]["outcome"]) == ["V2", "V5"]
+    assert asked["signal"]["groups"][0]["leads"] == ["V2", "V5"]
+    read(client, key, lead="V5")
+    assert result_of(client, key)["given"] == {"rate": 250, "lead": "V5"}
+    page = client.get("/api/results.html", params={"id": key}).text
+    assert "plain.csv" in page and "rate given as 250 Hz" in page
 
 
-def test_it_asks_which_of_several_recordings_and_keeps_the_choices(client, saved):
-    signals = ecgfuse.read(saved / "recordings/sb.csv").signals[:2]
-    lines = device_writers.labchart_block(signals[:, :1500], 250, ["I", "II"])
-    lines += device_writers.labchart_block(signals, 250, ["I", "II"], 86400)
-    key = upload(client, {"two.txt": "\n".join(lines).encode()})["two.txt"]
-    assert classify(client, key)["question"]["choices"] == ["1", "2"]
-    for number, samples in (("2", 2500), ("1", 1500)):
-        state = classify(client, key, recording=number)
-        assert (state["status"], state["signal"]["samples"]) == ("done", samples)
-        assert state["recordings"] == ["1", "2"]
+def test_a_reply_for_all_reaches_the_files_that_have_not_asked_yet(saved, tmp_path):
+    """The worker is stood in for, so that the test decides when each file is read."""
+    queue = []
+    worker = SimpleNamespace(queue=lambda job, first: queue.append(job), checkpoint=lambda: None)
+    model = OfferedModel(saved / "models/frozen-stack-folds")
+    listing = Listing(model, tmp_path, worker, 2**20)
+    content = table(ecgfuse.read(saved / "recordings/sb.csv").signals[1:2], "II (mV)")
+    listing.begin_drop("a", [])
+    for name in ("a.csv", "b.csv"):
+        (listing.drops["a"].folder / name).write_bytes(content)
+    first, second = listing.end_drop("a")["added"]
+    queue.pop(0)()
+    listing.change(first, {"rate": "250"}, ["rate"])
+    while queue:
+        queue.pop(0)()
+    assert listing.jobs[second].case.result.readable
 
 
 def test_a_model_of_beats_shows_runs_of_beats_and_the_samples_of_one(client, mixed):
     key = send(client, mixed)
-    assert classify(client, key, model="2")["answer"]["episodes"]
+    assert read(client, key, model="2")["signal"]["bands"]
     (view,) = client.get(f"/api/recordings/{key}/views", params={"at": 3}).json()["views"]
     assert np.argmax(view["samples"]) == pytest.approx(24, abs=1)  # the R wave, 240 ms in
 
@@ -118,12 +130,12 @@ def test_a_picture_goes_to_a_model_of_pictures(client, mixed, tmp_path):
     }
     run_study(tmp_path, changes)
     key = send(client, tmp_path / "files/light/1.png")
-    assert classify(client, key)["error"].startswith("1.png is a picture")
-    assert classify(client, key, model="3")["answer"]["headline"] == "light"
+    assert result_of(client, key)["error"].startswith("1.png ")
+    assert read(client, key, model="3")["line"] == "light"
     views = client.get(f"/api/recordings/{key}/views").json()["views"]
     assert [view["title"] for view in views] == ["Your picture", "image"]
     assert "Evidence for light" in client.get("/api/results.html", params={"id": key}).text
-    assert "not a picture" in classify(client, send(client, mixed), model="3")["error"]
+    assert "not a picture" in result_of(client, send(client, mixed))["error"]
 
 
 def test_a_wfdb_pair_is_one_recording_and_every_other_file_is_accounted_for(
@@ -135,19 +147,37 @@ def test_a_wfdb_pair_is_one_recording_and_every_other_file_is_accounted_for(
     )
     files = {file.name: file.read_bytes() for file in header.parent.iterdir()}
     files |= {f"{header.stem}.atr": b"\0\0", "notes.docx": b"not an ECG"}
-    assert list(upload(client, files, folder=True)) == [header.name]
+    in_folder = {f"a/{name}": content for name, content in files.items()}
+    assert list(upload(client, in_folder)) == [f"a/{header.name}"]
     keys = upload(client, files)
     assert set(keys) == {header.name, "notes.docx"}
-    assert classify(client, keys[header.name])["status"] == "done"
-    assert classify(client, keys["notes.docx"])["error"].startswith("notes.docx ")
+    assert "error" not in result_of(client, keys[header.name])
+    assert result_of(client, keys["notes.docx"])["error"].startswith("notes.docx ")
 
 
-def test_files_of_one_name_are_told_apart_in_a_download(client, mixed):
-    keys = [send(client, mixed), send(client, mixed)]
-    for key in keys:
-        classify(client, key)
-    results = json.loads(client.get("/api/results.json", params={"id": keys}).text)
-    assert [each["file"] for each in results] == ["mixed.csv", "mixed.csv (2)"]
+def test_files_of_one_name_are_told_apart_in_the_list_and_in_a_download(client, mixed):
+    for _ in range(2):
+        upload(client, {mixed.name: mixed.read_bytes()})
+    names = ["mixed.csv", "mixed.csv (2)"]
+    assert [row["name"] for row in listed(client)] == names
+    assert [each["file"] for each in client.get("/api/results.json").json()] == names
+
+
+def test_a_signal_file_never_replaces_that_of_an_earlier_record(client, mixed, tmp_path):
+    header = write("wfdb", tmp_path, ecgfuse.read(mixed).signals[1:2, :2000], 200, ["II"])
+    files = {file.name: file.read_bytes() for file in (header, header.with_suffix(".dat"))}
+    key = upload(client, files)[header.name]
+    before = result_of(client, key)
+    upload(client, {f"{header.stem}.dat": bytes(4000)})
+    assert [row["status"] == "failed" for row in listed(client)] == [False, True]
+    assert result_of(client, key) == before
+
+
+def test_a_fault_of_ours_is_reported_without_pythons_words(client, mixed, monkeypatch, capsys):
+    monkeypatch.setattr(Settings, "open", None)
+    error = result_of(client, send(client, mixed))["error"]
+    assert "fault in ecgfuse" in error and "Error" not in error
+    assert "TypeError" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("level", [0, 3, 8, 9, 12])

@@ -3,12 +3,14 @@
 import os
 import signal
 import socket
+import sys
 import tempfile
+import zipfile
 
 import httpx
 import pytest
-from served import classify, serving, upload
-from studies import shell
+from served import begin_drop, listed, read, result_of, serving, upload
+from studies import ROOT, shell
 
 from ecgfuse.web.uploads import upload_folder
 
@@ -32,54 +34,70 @@ def files_in(folder):
 def test_only_the_pages_own_host_and_origin_are_served(client, headers, status):
     for response in (
         client.get("/", headers=headers),
-        client.post("/api/uploads", headers=headers),
+        client.post("/api/drops/a/end", headers=headers),
     ):
         assert response.status_code == status
         assert "default-src 'self'" in response.headers["content-security-policy"]
 
 
-@pytest.mark.parametrize("name", ["", "..", "../x.csv", "a/x.csv", "a\\x.csv", "x\0", "x" * 300])
-def test_a_files_name_cannot_be_a_path(client, tmp_path, name):
-    key = client.post("/api/uploads").json()["id"]
-    refused = client.put(f"/api/uploads/{key}", params={"name": name}, content=b"1")
+@pytest.mark.parametrize("path", ["", "..", "../x.csv", "/x.csv", "a/../../x", "a\\x.csv", "x\0"])
+def test_a_files_path_cannot_leave_its_drop(client, tmp_path, path):
+    refused = client.put("/api/drops/a", json=[{"path": path, "size_bytes": 1}])
     assert refused.status_code == 400 and str(tmp_path) not in refused.text
+    assert client.put("/api/drops/a/0", content=b"1").status_code == 404
+    assert files_in(tmp_path) == []
+
+
+def test_a_file_that_cannot_be_kept_is_listed_with_the_reason(client, tmp_path):
+    (key,) = upload(client, {"x" * 300: b"1"}).values()
+    assert "could not be kept" in result_of(client, key)["error"]
     assert files_in(tmp_path) == []
 
 
 def test_a_request_names_neither_a_model_nor_a_file_by_its_path(client, saved, tmp_path):
     (tmp_path / "uploads" / "outside.dat").write_bytes(bytes(range(250)) * 40)
     keys = upload(client, {"r.hea": b"r 1 250 5000\n../outside.dat 16 200 16 0 0 0 0 II\n"})
-    state = classify(client, keys["r.hea"])
-    assert state["status"] == "failed" and state["error"].startswith("r.hea")
-    settings = {"model": str(saved / "models/study")}
-    assert client.put(f"/api/recordings/{keys['r.hea']}", json=settings).status_code == 404
+    assert result_of(client, keys["r.hea"])["error"].startswith("r.hea")
+    assert client.put("/api/model", json={"model": str(saved / "models/study")}).status_code == 404
     assert client.get("/..%2Fapp.py").status_code == 404
 
 
-@pytest.mark.parametrize("stated", [True, False])
-def test_the_limit_is_stated_and_holds_for_all_files_of_an_upload(client, tmp_path, stated):
-    assert client.get("/api/setup").json()["limit"] == "1 MB"
-    key, content = client.post("/api/uploads").json()["id"], bytes(600_000)
-    for name, status in (("a.csv", 204), ("b.csv", 413)):
-        body = content if stated else iter([content])
-        response = client.put(f"/api/uploads/{key}", params={"name": name}, content=body)
-        assert response.status_code == status
-    assert "b.csv goes over the limit of 1 MB" in response.text
+def test_the_limit_is_stated_and_holds_for_all_files_of_a_drop(client, tmp_path):
+    assert "Up to 1 MB" in client.get("/").text
+    files = [{"path": name, "size_bytes": 600_000} for name in ("a.csv", "b.csv")]
+    refused = client.put("/api/drops/a", json=files)
+    assert refused.status_code == 413 and "limit of 1 MB" in refused.text
+    drop = begin_drop(client, {"a.csv": b"1"})
+    assert client.put(f"{drop}/0", content=iter([bytes(2**21)])).status_code == 413
     assert files_in(tmp_path) == []
 
 
 def test_bad_settings_get_one_line(client):
     key = upload(client, {"a.csv": b"1\n2\n"})["a.csv"]
-    for body in (b"{", b'{"model": "0", "rate": "fast"}', b'{"model": "0", "path": "x"}'):
-        response = client.put(f"/api/recordings/{key}", content=body)
+    for body in (b"{", b'{"settings": {"rate": "fast"}}', b'{"settings": {"path": "x"}}'):
+        response = client.patch(f"/api/recordings/{key}", content=body)
         assert response.status_code == 400 and len(response.text.splitlines()) == 1
-    assert client.get("/api/results.json", params={"id": key}).status_code == 409
 
 
 def test_removing_a_recording_deletes_its_copy(client, tmp_path):
     keys = upload(client, {"a.csv": b"1\n", "b.csv": b"2\n"})
-    client.delete(f"/api/recordings/{keys['a.csv']}")
+    for _ in range(2):
+        assert client.delete(f"/api/recordings/{keys['a.csv']}").status_code == 204
     assert files_in(tmp_path) == ["b.csv"]
+    client.delete("/api/recordings")
+    assert files_in(tmp_path) == listed(client) == []
+
+
+def test_a_drop_that_falls_silent_is_listed_as_far_as_it_came(client, monkeypatch):
+    drop = begin_drop(client, {"a.csv": b"1\n", "b.csv": b"2\n"})
+    client.put(f"{drop}/0", content=b"1\n")
+    assert listed(client) == []
+    monkeypatch.setattr("ecgfuse.web.uploads._SILENCE_S", -1)
+    _, lost = listed(client)
+    assert "b.csv did not arrive" in read(client, lost["id"])["html"]["outcome"]
+    monkeypatch.undo()
+    upload(client, {"b.csv": b"2\n"})
+    assert [row["name"] for row in listed(client)] == ["a.csv", "b.csv"]
 
 
 def test_the_uploads_of_a_killed_server_go_at_the_next_start(tmp_path, monkeypatch):
@@ -112,3 +130,12 @@ def test_a_port_in_use_or_a_wrong_model_gets_one_line(saved, tmp_path):
             command = ["ecgfuse", "serve", "--no-browser", "--model", model, "--port", port]
             done = shell(tmp_path, *command, check=False)
             assert done.returncode == 1 and cause in done.stderr and done.stderr.count("\n") == 1
+
+
+@pytest.mark.slow
+def test_the_wheel_holds_all_of_the_page(tmp_path):
+    shell(ROOT, sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path)
+    packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    for folder in ("web/static", "web/templates", "report/templates"):
+        names = {f"ecgfuse/{folder}/{f.name}" for f in (ROOT / "src/ecgfuse" / folder).iterdir()}
+        assert names and names <= packed

@@ -1,24 +1,29 @@
-"""The page's requests. They name uploads, recordings and models by id, never by path."""
+"""The page's requests. They name drops, recordings and models by id, never by path."""
 
 import asyncio
-import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from starlette.applications import Starlette
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response
+from starlette.responses import (
+    FileResponse,
+    HTMLResponse,
+    JSONResponse,
+    PlainTextResponse,
+    Response,
+)
 from starlette.routing import Route
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.web import results, uploads
+from ecgfuse.web import panels, results, uploads
 from ecgfuse.web.guard import LocalOnly
-from ecgfuse.web.job import Job, Settings
+from ecgfuse.web.job import Job
+from ecgfuse.web.listing import Listing
 from ecgfuse.web.models import OfferedModel
 from ecgfuse.web.seen import seen_at
 from ecgfuse.web.worker import Worker
@@ -27,19 +32,23 @@ T = TypeVar("T")
 
 _STATIC = Path(__file__).with_name("static")
 # Python reads these from the Windows registry, where .js is often plain text.
-_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
-_MOST_LEADS = 16
+_TYPES = {".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+class _Choice(BaseModel):
+    model: str
+    first: str | None = None
+
+
+class _Change(BaseModel):
+    settings: dict[str, str | float | None]
+    for_others: list[str] = []
 
 
 class _TileQuery(BaseModel):
     level: int = Field(le=31)
     index: int = Field(le=2**31)
-    leads: list[str] = Field(min_length=1, max_length=_MOST_LEADS)
+    leads: list[str] = Field(min_length=1, max_length=panels.MOST_LEADS)
 
 
 class _Moment(BaseModel):
@@ -56,17 +65,21 @@ def make_app(
     api = _Api(models, folder, worker, limit_bytes)
     return Starlette(
         routes=[
-            Route("/api/setup", api.setup),
-            Route("/api/uploads", api.begin_upload, methods=["POST"]),
-            Route("/api/uploads/{id}", api.add_file, methods=["PUT"]),
-            Route("/api/uploads/{id}/recordings", api.end_upload, methods=["POST"]),
-            Route("/api/recordings/{id}", api.state),
-            Route("/api/recordings/{id}", api.classify, methods=["PUT"]),
+            Route("/", api.page),
+            Route("/page.css", _style),
+            Route("/api/model", api.choose_model, methods=["PUT"]),
+            Route("/api/drops/{id}", api.begin_drop, methods=["PUT"]),
+            Route("/api/drops/{id}/{number:int}", api.add_file, methods=["PUT"]),
+            Route("/api/drops/{id}/end", api.end_drop, methods=["POST"]),
+            Route("/api/recordings", api.states),
+            Route("/api/recordings", api.clear, methods=["DELETE"]),
+            Route("/api/recordings/{id}", api.recording),
+            Route("/api/recordings/{id}", api.change, methods=["PATCH"]),
             Route("/api/recordings/{id}", api.remove, methods=["DELETE"]),
             Route("/api/recordings/{id}/trace/{level:int}/{index:int}", api.tile),
             Route("/api/recordings/{id}/views", api.views),
+            Route("/api/table", api.table),
             Route("/api/results.{kind}", api.download),
-            Route("/", _static),
             Route("/{name}", _static),
         ],
         middleware=[Middleware(LocalOnly)],
@@ -81,99 +94,114 @@ class _Api:
         self, models: Sequence[OfferedModel], folder: Path, worker: Worker, limit_bytes: int
     ) -> None:
         self._models = {str(number): model for number, model in enumerate(models)}
-        self._folder, self._worker, self._limit_bytes = folder, worker, limit_bytes
-        self._uploads: dict[str, uploads.Upload] = {}
-        self._jobs: dict[str, Job] = {}
+        self._listing = Listing(models[0], folder, worker, limit_bytes)
+        self._worker, self._limit = worker, uploads.size_in_words(limit_bytes)
 
-    async def setup(self, _: Request) -> Response:
-        models = [{"id": k, "name": m.name, "about": m.about} for k, m in self._models.items()]
-        limit = uploads.size_in_words(self._limit_bytes)
-        return JSONResponse({"models": models, "limit": limit, "limit_bytes": self._limit_bytes})
+    def page(self, _: Request) -> Response:
+        context = {"models": self._models, "chosen": self._listing.model, "limit": self._limit}
+        return HTMLResponse(panels.render("index.html", **context))
 
-    async def begin_upload(self, _: Request) -> Response:
-        key = secrets.token_urlsafe(12)
-        self._uploads[key] = uploads.Upload(self._folder, self._limit_bytes)
-        return JSONResponse({"id": key})
+    async def choose_model(self, request: Request) -> Response:
+        choice = _Choice.model_validate_json(await request.body())
+        self._listing.choose(_find(self._models, choice.model), choice.first)
+        return _done()
+
+    async def begin_drop(self, request: Request) -> Response:
+        files = TypeAdapter(list[uploads.Announced]).validate_json(await request.body())
+        self._listing.begin_drop(request.path_params["id"], files)
+        return _done()
 
     async def add_file(self, request: Request) -> Response:
-        key = request.path_params["id"]
-        upload, name = _find(self._uploads, key), request.query_params.get("name", "")
-        try:
-            await upload.receive(
-                name, request.stream(), int(request.headers.get("content-length", 0))
-            )
-        except BaseException:
-            self._uploads.pop(key, None)
-            upload.keep_only([])
-            raise
-        return Response(status_code=204)
+        drop = _find(self._listing.drops, request.path_params["id"])
+        await drop.receive(request.path_params["number"], request.stream())
+        return _done()
 
-    async def end_upload(self, request: Request) -> Response:
-        upload = _find(self._uploads, request.path_params["id"])
-        del self._uploads[request.path_params["id"]]
-        paths = await run_in_threadpool(upload.recordings, "folder" in request.query_params)
-        jobs = [Job(secrets.token_urlsafe(12), upload, path) for path in paths]
-        self._jobs.update((job.id, job) for job in jobs)
-        return JSONResponse([job.state() for job in jobs])
+    def end_drop(self, request: Request) -> Response:
+        return JSONResponse(self._listing.end_drop(request.path_params["id"]))
 
-    async def state(self, request: Request) -> Response:
-        return JSONResponse(self._job(request).state())
-
-    async def classify(self, request: Request) -> Response:
-        settings = Settings.model_validate_json(await request.body())
-        model = _find(self._models, settings.model)
-        job = self._job(request).again(settings, model)
-        self._jobs[job.id] = job
-        self._worker.queue(lambda: job.run(self._worker.checkpoint))
-        return JSONResponse(job.state())
-
-    async def remove(self, request: Request) -> Response:
-        job = self._job(request)
-        del self._jobs[job.id]
-        job.cancelled = True
-        job.upload.keep_only(
-            [each.path for each in self._jobs.values() if each.upload is job.upload]
+    def states(self, _: Request) -> Response:
+        listing = self._listing
+        listing.end_abandoned_drops()
+        model = next(key for key, each in self._models.items() if each is listing.model)
+        return JSONResponse(
+            {
+                "model": model,
+                "about": listing.model.about,
+                "copying": bool(listing.drops),
+                "recordings": [job.state() for job in listing.jobs.values()],
+            }
         )
-        return JSONResponse({})
+
+    def clear(self, _: Request) -> Response:
+        self._listing.clear()
+        return _done()
+
+    def recording(self, request: Request) -> Response:
+        job = self._ended(request.path_params["id"])
+        return JSONResponse(panels.recording_panels(self._listing, job))
+
+    async def change(self, request: Request) -> Response:
+        change = _Change.model_validate_json(await request.body())
+        self._listing.change(self._job(request).upload.id, change.settings, change.for_others)
+        return _done()
+
+    def remove(self, request: Request) -> Response:
+        self._listing.remove(request.path_params["id"])
+        return _done()
 
     def tile(self, request: Request) -> Response:
         job = self._job(request)
         query = _TileQuery(**request.path_params, leads=request.query_params.getlist("lead"))
         if job.trace is None or not set(query.leads) <= set(job.trace.source.leads):
-            raise HTTPException(404, f"{job.path.name} has no such trace.")
+            raise HTTPException(409, f"{job.upload.name} has no such trace.")
         with job.plain_errors():
             tile = job.trace.tile(query.leads, query.level, query.index)
         return Response(tile.astype("<f4").tobytes(), media_type="application/octet-stream")
 
     async def views(self, request: Request) -> Response:
-        job = self._finished(request.path_params["id"])
+        job = self._ended(request.path_params["id"])
+        if not job.prediction:
+            raise HTTPException(409, f"{job.upload.name} has no answer.")
         at_s = _Moment.model_validate(dict(request.query_params)).at
         return JSONResponse(
             await asyncio.wrap_future(self._worker.call(lambda: seen_at(job, at_s)))
         )
 
+    def table(self, _: Request) -> Response:
+        return HTMLResponse(panels.table_panel([*self._listing.jobs.values()]))
+
     async def download(self, request: Request) -> Response:
+        """The answers of the recording with the given `id`, or without one of the whole list."""
         kind = request.path_params["kind"]
         media_type, write = _find(results.KINDS, kind)
-        jobs = [self._finished(key) for key in request.query_params.getlist("id") or [""]]
+        keys = request.query_params.getlist("id") or [*self._listing.jobs]
+        jobs = [self._ended(key) for key in keys or [""]]
         text = await asyncio.wrap_future(self._worker.call(lambda: write(jobs)))
-        headers = {"Content-Disposition": results.attachment(jobs, kind)}
+        headers = results.attachment(f"{results.stem_of(jobs)}-result.{kind}")
         return Response(text, headers=headers, media_type=media_type)
 
     def _job(self, request: Request) -> Job:
-        return _find(self._jobs, request.path_params["id"])
+        return _find(self._listing.jobs, request.path_params["id"])
 
-    def _finished(self, key: str) -> Job:
-        job = _find(self._jobs, key)
-        if job.prediction is None:
-            raise HTTPException(409, f"{job.path.name} has no answer yet.")
+    def _ended(self, key: str) -> Job:
+        job = _find(self._listing.jobs, key)
+        if job.case is None:
+            raise HTTPException(409, f"{job.upload.name} is still being read.")
         return job
+
+
+def _style(_: Request) -> Response:
+    return Response(panels.render("all.css"), media_type="text/css")
 
 
 async def _static(request: Request) -> Response:
     files = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
-    file = _find(files, request.path_params.get("name", "index.html"))
+    file = _find(files, request.path_params["name"])
     return FileResponse(file, media_type=_TYPES[file.suffix])
+
+
+def _done() -> Response:
+    return Response(status_code=204)
 
 
 def _find(table: Mapping[str, T], key: str) -> T:

@@ -1,60 +1,73 @@
-"""One uploaded recording, classified with one choice of model and settings."""
+"""One recording of the list, and one attempt to read it."""
 
 import os
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats import Source, open_recording
+from ecgfuse.formats import Source
 from ecgfuse.formats.picture import is_picture
 from ecgfuse.inference.prediction import predict_file, predict_source
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.inference.results import Prediction
-from ecgfuse.options import Options
-from ecgfuse.web.answer import describe
+from ecgfuse.report.answer.case import Case
+from ecgfuse.report.answer.words import words_of
 from ecgfuse.web.models import OfferedModel
+from ecgfuse.web.settings import WORDING, Question, Settings, describe_recordings, question_of
 from ecgfuse.web.trace import Trace
-from ecgfuse.web.uploads import Upload
 from ecgfuse.web.worker import StoppedError
 
-_ASKED = {"rate": "the rate", "lead": "the lead", "recording": "the recording"}
+_SETTING_NAMES = {setting: f"the {setting.replace('_', ' ')}" for setting in WORDING}
 _runs = count()
 
 
-class Settings(Options):
-    """`model` is the id of an offered model. The rest are as in `ecgfuse predict`."""
+@dataclass(frozen=True)
+class Upload:
+    """A recording at `path` within the `folder` of its drop, and the `files` that it consists of.
 
-    model: str
-    rate: float | None = None
-    lead: str | None = None
-    recording: int | None = None
+    `name` is unique in the list. If the recording never arrived, `lost` says why.
+    """
+
+    id: str
+    name: str
+    folder: Path
+    path: str
+    files: tuple[Path, ...] = ()
+    lost: str | None = None
 
 
 @dataclass(eq=False)
 class Job:
-    """`run_number` tells the page which of two jobs for a recording is the newer."""
+    """`case` is None until the job has ended. `recordings` names those that the file holds."""
 
-    id: str
     upload: Upload
-    path: Path
-    settings: Settings | None = None
-    model: OfferedModel | None = None
+    model: OfferedModel
+    settings: Settings = field(default_factory=Settings)
     trace: Trace | None = None
-    recordings: tuple[str, ...] = ()
-    prediction: Prediction | None = None
+    recordings: dict[str, str] = field(default_factory=dict)
+    progress: float | None = None
+    question: Question | None = None
+    case: Case | None = None
     cancelled: bool = False
     run_number: int = field(default_factory=lambda: next(_runs))
-    outcome: dict[str, Any] = field(default_factory=lambda: {"status": "waiting"})
+
+    @property
+    def path(self) -> Path:
+        return self.upload.folder / self.upload.path
 
     @property
     def predictor(self) -> Predictor:
-        assert self.model
         return self.model.predictor
+
+    @property
+    def prediction(self) -> Prediction | None:
+        return self.case.predictions[0][0] if self.case and self.case.predictions else None
 
     @property
     def source(self) -> Source:
@@ -63,50 +76,55 @@ class Job:
 
     def again(self, settings: Settings, model: OfferedModel) -> "Job":
         """Cancel this job and return its successor, which keeps the open file if it can."""
-        self.cancelled, old = True, self.settings
-        same = old and (old.rate, old.recording) == (settings.rate, settings.recording)
-        trace = self.trace if same else None
-        return Job(self.id, self.upload, self.path, settings, model, trace, self.recordings)
+        self.cancelled = True
+        same_signal = settings.changed({"lead": None}) == self.settings.changed({"lead": None})
+        trace = self.trace if same_signal else None
+        return Job(self.upload, model, settings, trace, self.recordings)
 
     def state(self) -> dict[str, Any]:
-        # Read first: the worker sets it last.
-        outcome, signal = self.outcome, None
-        if self.trace:
-            source = self.source
-            leads = [*dict.fromkeys([*source.ecg_leads, *source.leads])]
-            signal = {"rate_hz": source.rate_hz, "samples": source.samples, "leads": leads}
+        """The recording's row in the list."""
+        if self.case:
+            status, line = self._outcome
+        elif self.progress is None:
+            status, line = "waiting", "Waiting"
+        else:
+            status = "working"
+            line = f"Reading, {self.progress:.0%}" if self.progress else "Reading"
         return {
-            "id": self.id,
-            "name": self.path.name,
+            "id": self.upload.id,
+            "name": self.upload.name,
             "run": self.run_number,
-            "settings": self.settings and self.settings.model_dump(),
-            "recordings": self.recordings,
-            "signal": signal,
-            **outcome,
+            "status": status,
+            "line": line,
+            "busy": self.case is None,
+            "progress": self.progress,
         }
 
-    def run(self, checkpoint: Callable[[], None]) -> None:
+    def run(self, checkpoint: Callable[[], None]) -> Case:
+        """Read the recording. Only `StoppedError` is raised, and other errors are returned."""
+
         def on_progress(share: float) -> None:
             checkpoint()
             if self.cancelled:
                 raise StoppedError
-            self.outcome = {"status": "working", "progress": share}
+            self.progress = share
 
+        name, given = self.upload.name, self.settings.given
         try:
             on_progress(0)
             with self.plain_errors():
-                self.prediction = self._predict(on_progress)
-            self.outcome = {"status": "done", "answer": describe(self.prediction, self.predictor)}
+                result = self._read(on_progress)
+            return Case(name, result, self.model.predictors, given)
         except StoppedError:
             raise
         except EcgfuseError as error:
-            self.outcome = self._refusal(error)
-        except Exception as error:
+            return Case(name, self._refusal(error), given=given)
+        except Exception:
             # A fault of ours must not end the thread that the other recordings wait for.
             if not self.cancelled:
                 traceback.print_exc()
-            message = f"ecgfuse failed ({type(error).__name__}). Its terminal has the details."
-            self.outcome = {"status": "failed", "error": message}
+            message = f"{name} met a fault in ecgfuse itself. Its terminal has the details."
+            return Case(name, message, given=given)
 
     @contextmanager
     def plain_errors(self) -> Iterator[None]:
@@ -117,25 +135,31 @@ class Job:
             cause = error.cause.replace(f"{self.upload.folder}{os.sep}", "")
             raise EcgfuseError(cause, remedy=error.remedy) from None
 
-    def _predict(self, on_progress: Callable[[float], None]) -> Prediction:
-        given = self.settings
-        assert given
+    @cached_property
+    def _outcome(self) -> tuple[str, str]:
+        assert self.case
+        if self.question:
+            return "question", self.question.wording.question
+        words = words_of(self.case)
+        return words.tone, words.line
+
+    def _read(self, on_progress: Callable[[float], None]) -> Prediction:
+        if self.upload.lost:
+            raise EcgfuseError(f"{self.upload.path} {self.upload.lost}")
         if self.predictor.card.pictures or is_picture(self.path):
             self.trace = None
             return predict_file(self.predictor, self.path)
         if self.trace is None:
-            source = open_recording(self.path, given.rate, given.recording)
-            source.name = self.path.name
+            source = self.settings.open(self.path)
+            source.name = self.upload.name
             self.trace = Trace(source)
-        return predict_source(self.predictor, self.source, given.lead, None, on_progress)
+        return predict_source(self.predictor, self.source, self.settings.lead, None, on_progress)
 
-    def _refusal(self, error: EcgfuseError) -> dict[str, Any]:
-        """A question if the user can supply what is missing, and else the error."""
-        remedy = error.remedy
-        if remedy and remedy.setting == "recording":
-            self.recordings = remedy.choices
-        lacks_rate = self.settings is not None and self.settings.rate is None
-        if remedy and (remedy.choices or (remedy.setting == "rate" and lacks_rate)):
-            question = {"setting": remedy.setting, "cause": error.cause, "choices": remedy.choices}
-            return {"status": "question", "question": question}
-        return {"status": "failed", "error": error.worded(_ASKED)}
+    def _refusal(self, error: EcgfuseError) -> str:
+        """Word the error, and turn it into a question if the user can mend it."""
+        self.question = question_of(error, self.settings)
+        if not self.question:
+            return error.worded(_SETTING_NAMES)
+        if self.question.setting == "recording":
+            self.recordings = describe_recordings(self.path, self.question.choices)
+        return error.cause

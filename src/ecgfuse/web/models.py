@@ -28,6 +28,10 @@ class OfferedModel:
     def predictor(self) -> Predictor:
         return Predictor(self.folder)
 
+    @property
+    def predictors(self) -> dict[str, Predictor]:
+        return {self.predictor.name: self.predictor}
+
 
 def offered_models(first: Path) -> list[OfferedModel]:
     """`first`, the study's own model if there is one, and the built-in models."""

@@ -1,41 +1,31 @@
 """Answers to download, as `ecgfuse predict` writes them."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.arrays import Images
+from ecgfuse.formats import Source
 from ecgfuse.formats.picture import read_picture
-from ecgfuse.inference.predictor import Predictor
 from ecgfuse.report import prediction_table
+from ecgfuse.report.prediction_page import page_of
 from ecgfuse.web.job import Job
 
 
-def attachment(jobs: Sequence[Job], kind: str) -> str:
-    stem = jobs[0].path.stem if len(jobs) == 1 else "ecgfuse"
-    return f"attachment; filename*=UTF-8''{quote(f'{stem}-result.{kind}', safe='')}"
+def attachment(name: str) -> dict[str, str]:
+    """The header that makes a browser save a response as `name`."""
+    return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
 
 
-def _by_name(jobs: Sequence[Job]) -> dict[str, Job]:
-    """Files from different folders may have one name."""
-    counts: Counter[str] = Counter()
-    named = {}
-    for job in jobs:
-        name = job.path.name
-        counts[name] += 1
-        named[name + f" ({counts[name]})" * (counts[name] > 1)] = job
-    return named
+def stem_of(jobs: Sequence[Job]) -> str:
+    """A single file's path goes into its download's name, as the folder may name the patient."""
+    if len(jobs) > 1:
+        return "ecgfuse"
+    return "-".join(jobs[0].path.with_suffix("").relative_to(jobs[0].upload.folder).parts)
 
 
-def _outcomes(jobs: Sequence[Job]) -> list[prediction_table.Outcome]:
-    return [(name, job.prediction) for name, job in _by_name(jobs).items() if job.prediction]
-
-
-def _predictor(jobs: Sequence[Job]) -> Predictor:
-    if any(job.model is not jobs[0].model for job in jobs):
-        raise EcgfuseError("These answers come from different models. Download each on its own.")
-    return jobs[0].predictor
+def _outcomes(jobs: Sequence[Job]) -> list[Any]:
+    return [(job.case.name, job.case.result, job.case.given) for job in jobs if job.case]
 
 
 def _json(jobs: Sequence[Job]) -> str:
@@ -43,19 +33,15 @@ def _json(jobs: Sequence[Job]) -> str:
 
 
 def _csv(jobs: Sequence[Job]) -> str:
-    return prediction_table.as_csv(_outcomes(jobs), _predictor(jobs).card.answer_classes)
+    card = jobs[0].predictor.card
+    return prediction_table.as_csv(_outcomes(jobs), card.answer_classes, card.multilabel)
 
 
 def _page(jobs: Sequence[Job]) -> str:
-    from ecgfuse.report.prediction_page import prediction_page
+    def open_file(k: int) -> Source | Images:
+        return jobs[k].source if jobs[k].trace else read_picture(jobs[k].path)
 
-    named, outcomes = _by_name(jobs), [(Path(name), each) for name, each in _outcomes(jobs)]
-    return prediction_page(
-        _predictor(jobs),
-        outcomes,
-        lambda path: named[path.name].source,
-        open_picture=lambda path: read_picture(named[path.name].path),
-    )
+    return page_of([job.case for job in jobs if job.case], open_file, jobs[0].predictor)
 
 
 KINDS: dict[str, tuple[str, Callable[[Sequence[Job]], str]]] = {

@@ -1,23 +1,31 @@
 """Where dropped files are kept while the server runs."""
 
 import os
+import secrets
 import shutil
 import tempfile
-from collections.abc import AsyncIterable, Iterator
+import time
+from collections.abc import AsyncIterable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from filelock import FileLock
+from pydantic import Field
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import files_of, find_recordings
-from ecgfuse.formats.picture import is_picture
+from ecgfuse.formats.picture import SUFFIXES as PICTURES
+from ecgfuse.options import Options
 
 LIMIT_BYTES = 2 * 2**30
 """For the files of one drop. A day of twelve 16-bit leads at 1,000 Hz fits."""
 
 _PREFIX = "ecgfuse-serve-"
 _LOCK = "running.lock"
+_SILENCE_S = 60
+_ALWAYS_TRIED = (".pdf", ".wav", *PICTURES)
 
 
 class TooLargeError(EcgfuseError):
@@ -45,53 +53,134 @@ def size_in_words(size_bytes: int) -> str:
     return f"{size_bytes / 2**30:g} GB" if size_bytes >= 2**30 else f"{size_bytes / 2**20:.3g} MB"
 
 
-class Upload:
-    """Files that were dropped together. They keep their names, by which WFDB files are paired."""
+class Announced(Options):
+    """A file that the page is about to send. Its `path` starts at the folder that was dropped."""
 
-    def __init__(self, root: Path, limit_bytes: int) -> None:
+    path: str
+    size_bytes: int = Field(ge=0)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a drop turned out to hold, by path.
+
+    `lost` says why each of its files did not arrive. `left_out` are a folder's other files.
+    """
+
+    recordings: list[str]
+    lost: dict[str, str]
+    left_out: list[str]
+
+
+class Drop:
+    """Files that were dropped together, in a folder of their own and under their own paths."""
+
+    def __init__(self, root: Path, files: Sequence[Announced], limit_bytes: int) -> None:
+        if sum(file.size_bytes for file in files) > limit_bytes:
+            raise TooLargeError(
+                f"These files take more than the limit of {size_in_words(limit_bytes)}. Add fewer "
+                "at a time, or use `ecgfuse interpret`."
+            )
+        for file in files:
+            if not all(map(_is_plain, file.path.split("/"))):
+                raise EcgfuseError(f"{file.path!r} cannot be a file's name here. Rename the file.")
         self.folder = Path(tempfile.mkdtemp(dir=root))
-        self._limit_bytes, self._size_bytes = limit_bytes, 0
+        self._files = files
+        self._lost = dict.fromkeys(range(len(files)), "did not arrive. Add it again.")
+        self._heard_at = time.monotonic()
 
-    async def receive(self, name: str, content: AsyncIterable[bytes], stated_bytes: int) -> None:
-        if not _is_plain(name):
-            raise EcgfuseError(f"{name!r} cannot be a file's name here. Rename the file.")
-        self._check(name, stated_bytes)
+    @property
+    def abandoned(self) -> bool:
+        """Whether the page has stopped sending, for example because it was closed."""
+        return time.monotonic() - self._heard_at > _SILENCE_S
+
+    def has(self, path: str) -> bool:
+        """Whether a file with that path was announced."""
+        return any(file.path == path for file in self._files)
+
+    async def receive(self, number: int, content: AsyncIterable[bytes]) -> None:
+        """Keep the file with that number, whole or not at all. It may be sent more than once."""
+        if number not in self._lost:
+            return
+        announced = self._files[number]
+        target, draft = self.folder / announced.path, self.folder / f".{secrets.token_hex(8)}"
         try:
-            with (self.folder / name).open("xb") as file:
+            with draft.open("wb") as file:
                 async for piece in content:
-                    self._check(name, len(piece))
-                    self._size_bytes += len(piece)
+                    self._heard_at = time.monotonic()
+                    if file.tell() + len(piece) > announced.size_bytes:
+                        raise TooLargeError(f"{announced.path} has grown. Add it again.")
                     file.write(piece)
+            if number not in self._lost:
+                return
+            if target.exists():
+                self._lost[number] = "has the name of another file. Add it on its own."
+                return
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft.rename(target)
+            del self._lost[number]
         except OSError as error:
-            raise EcgfuseError(
-                f"{name} could not be kept: {error.strerror}. Check its name, and the free space "
-                "in the temporary folder."
-            ) from None
+            self._lost[number] = (
+                f"could not be kept: {error.strerror}. Check its name, and the free space in the "
+                "temporary folder."
+            )
+        finally:
+            delete([draft])
 
-    def recordings(self, whole_folder: bool) -> list[Path]:
-        """A folder may hold other things. A file that was chosen gets an answer or an error."""
-        files = sorted(self.folder.iterdir())
-        found = find_recordings(self.folder)
+    def complete(self, path: str, files: Sequence[Path]) -> bool:
+        """Copy an earlier recording's `files` here if they belong with files of this drop.
+
+        That is so for a WFDB header and its signal file that were dropped one after the other.
+        `path` is the earlier recording's.
+        """
+        place = self.folder / path
+        kin = self._by_stem.get(place.with_suffix(""), [])
+        copies = [place.with_name(file.name) for file in files]
+        if not kin or any(copy.exists() for copy in copies):
+            return False
+        for file, copy in zip(files, copies, strict=True):
+            shutil.copyfile(file, copy)
+        groups = [set(files_of(file)) for file in (*kin, *copies)]
+        if any(group & set(kin) and group & set(copies) for group in groups):
+            return True
+        delete(copies)
+        return False
+
+    def contents(self) -> Contents:
+        """Sort the files out, and delete those that belong to no recording.
+
+        A file that was chosen by itself always gets an answer or an error.
+        """
+        files = [file for file in self.folder.rglob("*") if file.is_file()]
+        found = set(find_recordings(self.folder))
+        found |= {file for file in files if file.suffix.lower() in _ALWAYS_TRIED}
         parts = {file for path in found for file in files_of(path)}
         # Annotations lie beside a WFDB header, under its name.
-        others = [f for f in files if f not in parts and f.with_suffix(".hea") not in parts]
-        found = sorted([*found, *(filter(is_picture, others) if whole_folder else others)])
-        self.keep_only(found)
-        return found
+        others = {f for f in files if f not in parts and f.with_suffix(".hea") not in parts}
+        found |= {f for f in others if f.parent == self.folder or f.suffix.lower() == ".dat"}
+        delete(set(files) - parts - found)
+        lost = {self._files[number].path: why for number, why in self._lost.items()}
+        self._lost = {}
+        return Contents(self._paths(found), lost, self._paths(others - found))
 
-    def keep_only(self, recordings: list[Path]) -> None:
-        needed = {file for path in recordings for file in files_of(path)}
-        for file in set(self.folder.iterdir()) - needed:
-            # Windows cannot delete a file that is being read. It goes when the server stops.
-            with suppress(OSError):
-                file.unlink()
+    @cached_property
+    def _by_stem(self) -> dict[Path, list[Path]]:
+        stems: dict[Path, list[Path]] = {}
+        for number, announced in enumerate(self._files):
+            if number not in self._lost:
+                file = self.folder / announced.path
+                stems.setdefault(file.with_suffix(""), []).append(file)
+        return stems
 
-    def _check(self, name: str, more_bytes: int) -> None:
-        if self._size_bytes + more_bytes > self._limit_bytes:
-            raise TooLargeError(
-                f"{name} goes over the limit of {size_in_words(self._limit_bytes)} for one "
-                "upload. Add fewer files at a time, or use `ecgfuse predict`."
-            )
+    def _paths(self, files: Iterable[Path]) -> list[str]:
+        return [file.relative_to(self.folder).as_posix() for file in sorted(files)]
+
+
+def delete(files: Iterable[Path]) -> None:
+    for file in files:
+        # Windows cannot delete a file that is being read. It goes when the server stops.
+        with suppress(OSError):
+            file.unlink()
 
 
 def _is_plain(name: str) -> bool:

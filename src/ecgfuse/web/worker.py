@@ -27,9 +27,9 @@ class Worker:
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
-    def queue(self, job: Job) -> None:
+    def queue(self, job: Job, first: bool = False) -> None:
         """Add a long job. It reports its own errors, and calls `checkpoint` now and then."""
-        self._add(self._long, job)
+        self._add(self._long, job, first)
 
     def call(self, job: Callable[[], T]) -> Future[T]:
         """Run a short job ahead of the long ones, at the running one's next checkpoint."""
@@ -48,9 +48,9 @@ class Worker:
         self._add(self._long, self.checkpoint)
         self._thread.join(timeout=5)
 
-    def _add(self, jobs: deque[Job], job: Job) -> None:
+    def _add(self, jobs: deque[Job], job: Job, first: bool = False) -> None:
         with self._added:
-            jobs.append(job)
+            jobs.insert(0 if first else len(jobs), job)
             self._added.notify()
 
     def _run(self) -> None:

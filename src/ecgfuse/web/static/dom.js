@@ -1,4 +1,4 @@
-// Building and wording the page. Text only ever becomes text nodes, never markup.
+// Building the page. Answers are worded and drawn by the server, which escapes users' text.
 
 export const byId = (id) => document.getElementById(id);
 
@@ -17,8 +17,6 @@ export function fill(node, ...children) {
 export const button = (onclick, properties, ...children) =>
   make("button", { type: "button", onclick, ...properties }, ...children);
 
-export const note = (text) => make("span", { className: "note" }, text);
-
 export const clamp = (value, least, most) => Math.max(least, Math.min(value, most));
 
 /** Size a canvas to its box on this screen, and return a context in CSS pixels. */
@@ -30,37 +28,24 @@ export function contextOf(canvas) {
   return context;
 }
 
-/** 75 is "1:15", and 3675.5 with one decimal is "1:01:15.5". */
-export function clock(seconds, decimals = 0) {
-  const [whole, fraction] = seconds.toFixed(decimals).split(".");
-  const two = (number) => String(number).padStart(2, "0");
-  const hours = Math.floor(whole / 3600);
-  const minutes = Math.floor(whole / 60) % 60;
-  const start = hours ? `${hours}:${two(minutes)}` : minutes;
-  return `${start}:${two(whole % 60)}${Number(fraction) ? `.${fraction}` : ""}`;
+/** Write a time as report/answer/times.py does: in seconds if the recording is short. */
+export function moment(time_s, length_s) {
+  const tenths = Math.round(10 * time_s);
+  if (length_s < 120) return `${tenths / 10} s`;
+  const two = (number) => String(Math.floor(number) % 60).padStart(2, "0");
+  const fraction = tenths % 10 ? `.${tenths % 10}` : "";
+  return `${Math.floor(tenths / 36000)}:${two(tenths / 600)}:${two(tenths / 10)}${fraction}`;
 }
 
-export function duration(seconds) {
-  if (seconds < 120) return `${Number(seconds.toFixed(2))} s`;
-  const minutes = Math.round(seconds / 60);
-  if (minutes < 60) return `${minutes} min`;
-  return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
+/** Show an error at the top of the page, or with null take it away. */
+export function complain(error) {
+  if (error?.outdated) return;
+  fill(byId("trouble"), error?.message);
+  byId("trouble").hidden = !error;
 }
 
-/** Rounding must not turn likely into certain. */
-export function percent(share) {
-  if (share > 0.99 && share < 1) return ">99%";
-  if (share < 0.01 && share > 0) return "<1%";
-  return `${Math.round(100 * share)}%`;
-}
-
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-
-const COLOURS = ["#d1495b", "#e0912f", "#2b7bba", "#2a9d78", "#8560b5", "#8c6239", "#c45fa6"];
-
-/** The name and colour of a label in an answer. What is not a class is unreadable, and gray. */
-export function styleOf(answer, label) {
-  const place = answer.classes.findIndex((each) => each.label === label);
-  if (place < 0) return { name: capital(label), colour: "#9aa3af" };
-  return { name: answer.classes[place].name, colour: COLOURS[place % COLOURS.length] };
-}
+/** Wrap what the user asked for, so that its error is shown if it has one. */
+export const action = (work) => async (...given) => {
+  complain(null);
+  await work(...given).catch(complain);
+};

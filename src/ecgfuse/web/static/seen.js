@@ -1,7 +1,7 @@
 // The model's inputs for the segment in the middle of the paper.
 
-import { call } from "./api.js";
-import { byId, clock, contextOf, fill, make, percent, styleOf } from "./dom.js";
+import { getJson } from "./api.js";
+import { byId, complain, contextOf, fill, make } from "./dom.js";
 
 let timer;
 let latest;
@@ -10,26 +10,20 @@ export function clearSeen() {
   clearTimeout(timer);
   latest = null;
   fill(byId("views"));
-  fill(byId("seen-place"));
+  byId("seen").hidden = true;
 }
 
 /** Waits until the paper has come to rest. */
-export function showSeen(state, time_s, onError) {
+export function showSeen(id, time_s) {
   clearTimeout(timer);
   timer = setTimeout(() => {
-    const asked = (latest = call(`recordings/${state.id}/views?at=${time_s}`));
-    asked.then((seen) => asked === latest && draw(state, seen), (error) => asked === latest && onError(error));
+    const asked = (latest = getJson(`recordings/${id}/views?at=${time_s}`));
+    asked.then((seen) => asked === latest && draw(seen), (error) => asked === latest && complain(error));
   }, 150);
 }
 
-function draw(state, { segment, views }) {
-  let place = "";
-  if (segment) {
-    const share = segment.probability === null ? "" : `, ${percent(segment.probability)}`;
-    const times = `${clock(segment.start_s, 1)} to ${clock(segment.end_s, 1)}`;
-    place = `${times}: ${styleOf(state.answer, segment.label).name}${share}`;
-  }
-  fill(byId("seen-place"), place);
+function draw({ views }) {
+  byId("seen").hidden = false;
   fill(byId("views"), ...views.map(figure), !views.length && make("p", { className: "note" }, "Nothing: this part is unreadable."));
 }
 

@@ -1,6 +1,6 @@
 // The samples of a trace, fetched in tiles. web/trace.py describes them.
 
-import { request } from "./api.js";
+import { Refusal, request } from "./api.js";
 
 const BUCKETS = 2048;
 const MOST_TILES = 200;
@@ -42,10 +42,17 @@ export class Tiles {
       if (this.#tiles.size >= MOST_TILES) this.#tiles.delete(this.#tiles.keys().next().value);
       this.#tiles.set(key, null);
       const query = new URLSearchParams(this.leads.map((lead) => ["lead", lead]));
-      request(`recordings/${this.id}/trace/${key}?${query}`)
-        .then((response) => response.arrayBuffer())
-        .then((bytes) => this.#tiles.set(key, new Float32Array(bytes)))
-        .then(() => this.onChange(), this.onChange);
+      request(`recordings/${this.id}/trace/${key}?${query}`, (response) => response.arrayBuffer()).then(
+        (bytes) => {
+          this.#tiles.set(key, new Float32Array(bytes));
+          this.onChange();
+        },
+        (error) => {
+          // A tile that did not get through is asked for again when the paper is next drawn.
+          if (!(error instanceof Refusal)) this.#tiles.delete(key);
+          this.onChange(error);
+        },
+      );
     }
     return this.#tiles.get(key);
   }
