@@ -96,7 +96,7 @@ def test_a_folder_keeps_its_paths_and_every_file_has_a_row_everywhere(page, save
     paths = [f"all/{name}" for name in ("p01/ecg.csv", "p02/ecg.csv", "p03/ecg.csv", *broken)]
     assert names(page) == paths
     expect(page.locator("#left-out")).to_contain_text("all/notes.docx")
-    expect(page.locator(".count")).to_contain_text("5 failed")
+    expect(page.locator(".count")).to_contain_text("5 not read")
 
     rows = downloaded_rows(page, "All 8 as CSV")
     assert [row["file"] for row in rows] == paths
@@ -234,7 +234,7 @@ def test_a_request_that_is_cut_is_tried_again(page, served, slow, tmp_path):
     aborted = [cut(page, pattern) for pattern in patterns]
     aborted.append(cut(page, "**/recordings/*", method="DELETE"))
     add_several(page, 4, copies(slow, tmp_path, 4))
-    expect(page.locator(".count")).to_contain_text("0 failed")
+    expect(page.locator(".count")).to_contain_text("0 not read")
     page.locator("#list a").first.click()
     assert ink_by_row(page).sum() > 500
     page.get_by_label("Remove 0.csv").click()
@@ -246,7 +246,7 @@ def test_a_request_that_is_cut_is_tried_again(page, served, slow, tmp_path):
 def test_one_upload_that_keeps_failing_loses_no_other(page, slow, tmp_path):
     cut(page, "**/drops/*/1", times=99)
     add_several(page, 4, copies(slow, tmp_path, 4))
-    expect(page.locator(".count")).to_contain_text("1 failed")
+    expect(page.locator(".count")).to_contain_text("1 not read")
     expect(page.locator(".batch")).to_contain_text("1.csv did not arrive")
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ecgfuse.inference.builtin import BUILT_IN, FOLDER, STUDY_MODEL, model_name
+from ecgfuse.inference.builtin import BUILT_IN, STUDY_MODEL, family_of, model_name, releases_of
 from ecgfuse.inference.predictor import Predictor
 
 
@@ -20,8 +20,8 @@ class OfferedModel:
 
     @property
     def about(self) -> str:
-        if self.folder.parent == FOLDER:
-            return f"The built-in model {self.name}. {BUILT_IN[self.name]}."
+        if family := family_of(self.folder):
+            return f"The built-in model {self.name}. {BUILT_IN[family]}."
         return f"The saved model in {self.folder}."
 
     @cached_property
@@ -35,7 +35,7 @@ class OfferedModel:
 
 def offered_models(first: Path) -> list[OfferedModel]:
     """`first`, the study's own model if there is one, and the built-in models."""
-    others = [STUDY_MODEL, *(FOLDER / name for name in BUILT_IN)]
+    others = [STUDY_MODEL, *(releases_of(name)[-1] for name in BUILT_IN)]
     folders = {first.resolve(): first}
     for folder in others:
         if (folder / "model.json").is_file():

@@ -36,7 +36,7 @@ def batch_table(cases: Sequence[Case], links: Sequence[str | None]) -> dict[str,
     return {
         "count": f"{counted(len(cases), 'file')}: {len(cases) - tones['failed']:,} read"
         + (f" ({', '.join(counts)})" if counts else "")
-        + f", {tones['failed']:,} failed.",
+        + f", {tones['failed']:,} not read.",
         "columns": ["File", "Answer", *columns],
         "rows": [
             {
