@@ -104,8 +104,10 @@ def _local_file(weights: str, home: Path) -> Path | None:
 
 def _hub_file(name: str, repository: str | None) -> Path:
     """Fetch the weights ourselves: left alone, timm falls back to a pickle."""
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+    from huggingface_hub import constants, hf_hub_download, try_to_load_from_cache
 
+    # The hub has already read its environment variables by now, when timm imported it.
+    constants.HF_HUB_DISABLE_TELEMETRY = True
     cause = "it has none on Hugging Face"
     if repository:
         cached = try_to_load_from_cache(repository, "model.safetensors")
