@@ -30,7 +30,7 @@ _LEAST_FIBRILLATION = 0.9
 
 
 def aami_beats(annotations: Path) -> list[tuple[float, str]]:
-    """The time in seconds and the AAMI class of each beat."""
+    """Return the time in seconds and the AAMI class of each beat."""
     classes = {symbol: name for name, symbols in AAMI.items() for symbol in symbols}
     times_s, symbols, _ = _read(annotations)
     return [
@@ -73,7 +73,7 @@ def rhythm_windows(
 
 
 def _with_hidden_fibrillation(rhythms: list[str]) -> list[str]:
-    """A ventricular run or pattern replaces the note of the fibrillation that goes on under it."""
+    """Mark a ventricular run or pattern as `hidden` if atrial fibrillation goes on under it."""
     marked, atrial = [], ""
     for rhythm in rhythms:
         covers = rhythm in {"B", "T", *_VENTRICULAR}
@@ -83,7 +83,7 @@ def _with_hidden_fibrillation(rhythms: list[str]) -> list[str]:
 
 
 def _class_of(shares: dict[str, float], premature: int) -> str:
-    """`shares` gives each rhythm's share of the window."""
+    """Classify a window by the share of it that each rhythm fills, and its premature beats."""
     if shares.keys() & {"AFIB", "AFL", "hidden"}:
         fibrillation, flutter = shares.get("AFIB", 0), shares.get("AFL", 0)
         if fibrillation + flutter <= _LEAST_FIBRILLATION:
@@ -100,7 +100,7 @@ def _class_of(shares: dict[str, float], premature: int) -> str:
 
 
 def _read(annotations: Path) -> tuple[Floats, list[str], list[str]]:
-    """The time in seconds, the symbol and the note of each annotation."""
+    """Return the time in seconds, the symbol and the note of each annotation."""
     import wfdb
 
     try:

@@ -14,7 +14,7 @@ NOT_IN_SUBSET = "its official role is not in dataset.subset"
 
 
 def with_named_roles(records: list[Record], options: SourceOptions) -> list[Record]:
-    """Give the roles of `options.test` and `options.validation` in place of the publisher's."""
+    """Replace the publisher's split with the test and validation records that a study names."""
     named = {role: given for role in ("test", "validation") if (given := getattr(options, role))}
 
     def role_of(record: Record) -> str:

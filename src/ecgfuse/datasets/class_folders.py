@@ -6,42 +6,52 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ecgfuse.datasets.database import in_turn
+from ecgfuse.datasets.files import relative
 from ecgfuse.datasets.label_table import Row
 from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats import find_recordings, picture
 
 
-def read_class_folders(folder: Path) -> tuple[list[Row], list[str]]:
-    """A row for each recording or else each picture, and warnings.
+def read_class_folders(folder: Path, digitize: bool) -> tuple[list[Row], list[str]]:
+    """Return a row for each file that is used, and warnings.
 
-    The classes take turns, so that `dataset.limit` keeps some of each.
+    Pictures are used if they are to be digitised, or if there are no recordings. The classes take
+    turns, so that `dataset.limit` keeps some of each.
     """
-    recordings = _by_class(folder, find_recordings(folder))
-    pictures = _by_class(folder, sorted(_find_pictures(folder)))
-    if not any(recordings) and not any(pictures):
+    recordings, pictures = find_recordings(folder), sorted(_find_pictures(folder))
+    recorded, pictured = (_by_class(folder, each).keys() - {""} for each in (recordings, pictures))
+    if not recorded and not pictured:
         raise EcgfuseError(
             f"{folder} has no folders with recordings or pictures. Put each class's files in a "
             "folder named after it.",
             remedy=Remedy("path", "Or set {setting} to a table of `file` and `label`."),
         )
-    if not any(recordings):
-        return list(in_turn(*pictures.values())), []
-    ignored = [row.file for label, rows in pictures.items() if label for row in rows]
-    # Pictures beside recordings are usually plots of them, unless the classes depend on them.
-    if len(recordings.keys() - {""}) < 2 and pictures.keys() - {"", *recordings}:
-        raise mixed(folder, ignored[0], recordings[max(recordings)][0].file)
+    if not recorded:
+        return list(in_turn(*_by_class(folder, pictures).values())), []
+    # Pictures beside recordings are usually plots of them.
+    plots = [file for file in pictures if file.parent != folder]
+    if digitize:
+        stems = {file.with_suffix("") for file in recordings}
+        recordings = sorted(recordings + [p for p in plots if p.with_suffix("") not in stems])
+        plots = [file for file in plots if file.with_suffix("") in stems]
+    elif len(recorded) < 2 and pictured - recorded:
+        recording = next(file for file in recordings if file.parent != folder)
+        raise mixed(folder, relative(plots[0], folder), relative(recording, folder))
     warnings = [
-        f"The class folders hold recordings, so their {len(ignored):,} pictures, such as "
-        f"{name}, are ignored."
-        for name in ignored[:1]
+        f"The class folders hold recordings, so their {len(plots):,} pictures, such as "
+        f"{relative(first, folder)}, are ignored."
+        for first in plots[:1]
     ]
-    return list(in_turn(*recordings.values())), warnings
+    return list(in_turn(*_by_class(folder, recordings).values())), warnings
 
 
 def mixed(where: object, a_picture: str, a_recording: str) -> EcgfuseError:
     return EcgfuseError(
         f"{where} has both pictures ({a_picture}) and recordings ({a_recording}), and a model "
-        "reads only one kind. Keep the pictures or the recordings."
+        "reads only one kind. Keep the pictures or the recordings.",
+        remedy=Remedy(
+            "digitize", "If the pictures show paper ECGs, {setting} reads them as signals."
+        ),
     )
 
 
@@ -55,7 +65,7 @@ def _by_class(folder: Path, files: Iterable[Path]) -> dict[str, list[Row]]:
 
 
 def _find_pictures(folder: Path, visited: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """`visited` are the folders above, to which a link may lead back."""
+    """Yield every picture under `folder`. `visited` stops a link from leading back up."""
     if folder.resolve() in visited or not os.access(folder, os.R_OK):
         return
     for path in folder.iterdir():

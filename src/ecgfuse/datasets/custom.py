@@ -43,7 +43,7 @@ def _items(request: Request) -> Iterator[Item]:
             remedy=Remedy("path", advice),
         )
     else:
-        (rows, warnings), tables = read_class_folders(path), []
+        (rows, warnings), tables = read_class_folders(path, request.digitize), []
     rows, merged = tidy(rows, request.task)
     warnings += [*merged, *patient_cautions(rows, path.is_dir())]
     label_of: Callable[[list[Row]], Label] = _findings
@@ -205,7 +205,7 @@ def _rate_hz(cell: str) -> float | None:
 
 
 def _open(path: Path, row_hz: float | None, default_hz: float | None, recording: str) -> Source:
-    """`recording` counts only if the file holds several."""
+    """Open a file. The row's `recording` chooses one if the file holds several."""
     try:
         return _open_at_rate(path, row_hz, default_hz, None)
     except EcgfuseError as error:
@@ -223,7 +223,7 @@ def _open(path: Path, row_hz: float | None, default_hz: float | None, recording:
 def _open_at_rate(
     path: Path, row_hz: float | None, default_hz: float | None, recording: int | None
 ) -> Source:
-    """The table's rate must agree with the file's, and both come before `dataset.rate`."""
+    """A row's rate must agree with the file's. `dataset.rate` serves only if neither has one."""
     try:
         return open_recording(path, default_hz if row_hz is None else row_hz, recording)
     except EcgfuseError as error:

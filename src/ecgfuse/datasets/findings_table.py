@@ -1,6 +1,6 @@
-"""Several findings in a label table: a list in a cell, or a column for each.
+"""Read several findings from a label table, as a list in one cell or as a column for each.
 
-Both give names, of which those that are unknown start with `?`.
+Either way a row gives the names of its findings. A name that starts with `?` is unknown.
 """
 
 import ast
@@ -11,10 +11,10 @@ from pathlib import Path
 from ecgfuse.datasets.labels import is_blank, spelling_key
 from ecgfuse.errors import EcgfuseError
 
-_SEPARATOR = re.compile(r"[;|\n\uff1b\u3001]")  # with those of Chinese and Japanese
+_SEPARATOR = re.compile(r"[;|\n\uff1b\u3001]")  # The last two are Chinese and Japanese.
 _COMMA = re.compile(r"[,\uff0c]")
 
-# As spreadsheets write them in a few languages. Some data sets write -1 for uncertain.
+# Spreadsheets write these, in a few languages. Some data sets write -1 for uncertain.
 _MARKS = {
     **dict.fromkeys(("1", "true", "yes", "y", "x", "wahr", "vrai", "verdadero", "vero"), "present"),
     **dict.fromkeys(("0", "false", "no", "n", "falsch", "faux", "falso"), "absent"),
@@ -23,12 +23,12 @@ _MARKS = {
 
 
 def pieces(cell: str) -> list[str]:
-    """The cell cut at every separator of a list."""
+    """Cut a cell at every character that may separate the names of a list."""
     return [name for part in _parts(cell) for name in _cut(_COMMA, part)]
 
 
 def cells_as_lists(cells: Iterable[str]) -> dict[str, tuple[str, ...]]:
-    """The findings in each distinct cell.
+    """Return the findings in each distinct cell.
 
     In a table that separates with `;` or `|`, a comma is part of a name, unless it stands between
     names that occur elsewhere.
@@ -47,7 +47,7 @@ def cells_as_lists(cells: Iterable[str]) -> dict[str, tuple[str, ...]]:
 
 def _parts(cell: str) -> list[str]:
     if cell[:1] + cell[-1:] in ("[]", "{}"):
-        # As pandas saves a list, a set or a dictionary, and NumPy an array.
+        # This is how pandas saves a list, a set or a dictionary, and how NumPy prints an array.
         try:
             names = ast.literal_eval(re.sub(r"(?<=')\s+(?=')", ",", cell))
             cell = ";".join(map(str, names))
@@ -61,7 +61,7 @@ def _cut(separator: re.Pattern[str], text: str) -> list[str]:
 
 
 def marked(cells: Sequence[str]) -> bool:
-    """Whether a column is one of 0 and 1: most of its filled cells are."""
+    """Return whether most of a column's filled cells are 0, 1 or words such as yes and no."""
     filled = [cell for cell in cells if not is_blank(cell)]
     return sum(spelling_key(cell) in _MARKS for cell in filled) > 0.75 * len(filled)
 
@@ -69,7 +69,7 @@ def marked(cells: Sequence[str]) -> bool:
 def columns_as_lists(
     table: Path, columns: Sequence[tuple[str, list[str]]], files: Sequence[str]
 ) -> tuple[list[tuple[str, ...]], list[str]]:
-    """The findings of each row, from those of `columns` (heading, cells) that hold 0 and 1."""
+    """Return each row's findings, and warnings. Only the columns that hold 0 and 1 count."""
     lists: list[list[str]] = [[] for _ in files]
     taken: dict[str, str] = {}
     never = []
@@ -88,7 +88,8 @@ def columns_as_lists(
                     "Write 1 for present and 0 for absent, and leave the cell empty for unknown."
                 )
             own += {"present": [name], "unknown": [f"?{name}"]}.get(mark, [])
-        never += [name] * ("present" not in marks)
+        if "present" not in marks:
+            never.append(name)
     if not taken:
         raise EcgfuseError(
             f"{table} names no findings. Add a `label` column that lists them, or a column of 0 "
@@ -96,7 +97,9 @@ def columns_as_lists(
         )
     warnings = []
     if others := [heading for heading, cells in columns if not marked(cells)]:
-        warnings.append(f"These columns are not of 0 and 1, so no findings: {', '.join(others)}.")
+        warnings.append(
+            f"These columns do not hold 0 and 1, so they are not findings: {', '.join(others)}."
+        )
     if never:
         warnings.append(f"These findings are left out, as no file has them: {', '.join(never)}.")
     return list(map(tuple, lists)), warnings

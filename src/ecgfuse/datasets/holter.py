@@ -50,7 +50,7 @@ def _items(database: str, label: str, rate_hz: int, request: Request) -> Iterato
 
 
 def _start_of(header: Remote, signals: Remote, samples: int) -> tuple[Remote, Remote]:
-    """A record's start goes in a folder of its own, so that nothing takes it for the whole."""
+    """Put the start of a record in a folder of its own, so that it is not taken for the whole."""
     root = header.folder
     kept = (
         path.parent.name.removeprefix("first-") for path in root.glob(f"first-*/{signals.name}")
@@ -64,7 +64,7 @@ def _start_of(header: Remote, signals: Remote, samples: int) -> tuple[Remote, Re
 
 
 def _open_start(header: Path) -> Source:
-    """`open_recording` rightly refuses a signal file that is shorter than its header says."""
+    """Open the start of a record, which `open_recording` would refuse as cut short."""
     import wfdb
 
     samples = header.with_suffix(".dat").stat().st_size // _FRAME_BYTES

@@ -110,7 +110,7 @@ def _other_columns(headings: list[str], columns: dict[str, int]) -> dict[str, in
 def _with_findings(
     table: Path, rows: list[Row], others: list[tuple[str, list[str]]], has_labels: bool
 ) -> tuple[list[Row], list[str]]:
-    """`others` are the heading and cells of each column that has no fixed meaning."""
+    """Read findings from `others`, the heading and cells of each column with no fixed meaning."""
     if not has_labels:
         lists, warnings = columns_as_lists(table, others, [row.file for row in rows])
         return [row._replace(findings=own) for row, own in zip(rows, lists, strict=True)], warnings

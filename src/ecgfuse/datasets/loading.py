@@ -33,7 +33,7 @@ class Loaded:
 
 
 def load(record: Record, options: DatasetOptions) -> Loaded:
-    """Raise `EcgfuseError` with the reason if the record is of no use."""
+    """Read a record, or raise `EcgfuseError` with the reason why it cannot be used."""
     source = record.open()
     # Without the file's name, one warning can stand for all the files that it is true of.
     warnings = [
@@ -63,7 +63,7 @@ def load(record: Record, options: DatasetOptions) -> Loaded:
 
 
 def _content(signals: Floats) -> str:
-    # Whole microvolts, since formats differ in the last bits of the same samples.
+    # Round to microvolts, since formats differ in the last bits of the same samples.
     microvolts = np.nan_to_num(np.rint(signals * 1000.0)) + 0.0  # no negative zero
     return hashlib.sha256(np.ascontiguousarray(microvolts).data).hexdigest()[:20]
 

@@ -11,9 +11,9 @@ from ecgfuse.formats import open_recording
 
 
 def noise(name: str) -> tuple[Floats, float]:
-    """The first channel of a noise record, float32 `(samples,)` in millivolts, and its rate in Hz.
+    """Return a noise record's first channel, float32 `(samples,)` in mV, and its rate in Hz.
 
-    Offline and without the record, PhysioNet's MATLAB export `excerpts/<name>m.mat` serves.
+    Offline, PhysioNet's MATLAB export `excerpts/<name>m.mat` is used if the record is absent.
     """
     project = Project("nstdb", online=not environment.offline())
     header, signals = project.file(f"{name}.hea"), project.file(f"{name}.dat", 1_950_000)

@@ -64,6 +64,7 @@ def read_numbers(cells: Iterable[str]) -> Numbers:
 def _parts(cell: str) -> tuple[str, str] | None:
     """Split a cell into its number and its unit."""
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).lower().strip("'=\" ")
+    text = re.sub(r"^\((.*)\)$", r"-\1", text)  # The accounting format brackets a negative number.
     found = _CELL.fullmatch(re.sub(r"\s+(?!\d)|(?<!\d)\s+", "", _GROUP_MARK.sub("", text)))
     return ("".join(found.groups("")[:3]), found[4] or "") if found else None
 

@@ -52,7 +52,7 @@ def _tidy_classes(rows: list[Row]) -> tuple[list[Row], list[str]]:
 
 
 def _tidy_findings(rows: list[Row]) -> tuple[list[Row], list[str]]:
-    """An empty cell lists no finding, whereas one such as `NA` says nothing."""
+    """An empty cell means that the record has no finding. A cell such as `NA` is no label."""
     lists = cells_as_lists(r.label for r in rows if not (r.label and is_blank(r.label)))
     own = [lists.get(row.label) if row.findings is None else row.findings for row in rows]
     names = [name.lstrip("? ") for each in own for name in each or ()]
@@ -86,7 +86,7 @@ def _patient_key(text: str) -> str:
 def _one_spelling(
     texts: Iterable[str], what: str, key: Callable[[str], str]
 ) -> tuple[dict[str, str], list[str]]:
-    """Map each text to its commonest spelling, and word a warning if any has several."""
+    """Map each text to its commonest spelling, and warn if any has several."""
     counts = Counter(texts)
     alike = defaultdict(list)
     for text in sorted(counts, key=lambda text: (text.endswith(".0"), -counts[text], text)):
