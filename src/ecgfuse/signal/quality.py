@@ -6,7 +6,7 @@ from ecgfuse.arrays import Floats
 from ecgfuse.signal.gaps import bridge, long_gaps, runs_of
 
 _SHORTEST_S = 1.5
-_FLAT_MV = 0.02
+FLAT_MV = 0.02
 # Longer than the quiet between two beats, even in a simulation without noise.
 _STUCK_S = 2.0
 # Clipping is one long stay at the limit, or a stay on beat after beat.
@@ -29,8 +29,8 @@ def why_unreadable(lead: Floats, rate_hz: float) -> str | None:
     if present.mean() <= 0.5:
         return f"{1 - present.mean():.0%} of the samples are missing"
     filled = bridge(lead)
-    if np.ptp(filled) < _FLAT_MV:
-        return f"the signal is flat (its range is under {_FLAT_MV:g} mV)"
+    if np.ptp(filled) < FLAT_MV:
+        return f"the signal is flat (its range is under {FLAT_MV:g} mV)"
     steps = np.diff(filled, prepend=filled[0])
     still = runs_of(steps == 0)
     live = np.ones(len(lead), bool)
