@@ -57,6 +57,11 @@ def checksums(folder: Path) -> dict[str, str]:
 
 
 def relative(file: Path, root: Path) -> str:
+    """Return the name of `file` from `root`, with forward slashes."""
+    # This shortcut saves seconds on a database of 40,000 files.
+    start, whole = f"{root}{os.sep}", str(file)
+    if whole.startswith(start) and ".." not in whole:
+        return whole.removeprefix(start).replace(os.sep, "/")
     try:
         return Path(os.path.relpath(file, root)).as_posix()
     except ValueError:  # The file is on another Windows drive.

@@ -4,7 +4,7 @@ import ast
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from ecgfuse.datasets.database import Database, Item, Labelling, Record, Request, findings
@@ -87,7 +87,7 @@ def _finding_names(statements: Path, task: str) -> dict[str, str]:
     return {row[_CODE]: row[name] for row in rows if row[counts]}
 
 
-def _label(task: str, codes: set[str], names: Mapping[str, str], age: float) -> Label:
+def _label(task: str, codes: frozenset[str], names: Mapping[str, str], age: float) -> Label:
     if task == "rhythm4":
         return one_rhythm(codes, _GROUPS, {"SARRH": "SR"})
     if task == "normal-mi-lbbb":
@@ -99,15 +99,16 @@ def _label(task: str, codes: set[str], names: Mapping[str, str], age: float) -> 
     return Label(number=age)
 
 
-def _codes(literal: str) -> set[str]:
+@cache
+def _codes(literal: str) -> frozenset[str]:
     """Every code counts, as a likelihood of 0 means unknown and not absent."""
     try:
-        return set(ast.literal_eval(literal).keys())
+        return frozenset(ast.literal_eval(literal).keys())
     except (ValueError, SyntaxError, AttributeError, TypeError):
         raise EcgfuseError("its scp_codes cannot be read") from None
 
 
-def _normal_mi_lbbb(codes: set[str], superclasses: Mapping[str, str]) -> str:
+def _normal_mi_lbbb(codes: frozenset[str], superclasses: Mapping[str, str]) -> str:
     found = {superclasses.get(code, "") for code in codes} - {""}
     if "CLBBB" in codes:
         return "LBBB"

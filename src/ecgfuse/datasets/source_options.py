@@ -149,7 +149,7 @@ class SourceOptions(Options):
     def predicted_details(self) -> set[str]:
         """Which of `age` and `sex` is itself the label, and so must not be a model's input."""
         headings = [s.label if s.name == "custom" else s.task_name for s in self.sources]
-        return {meaning_of(heading or "") for heading in headings} & {"age", "sex"}
+        return {"age", "sex"}.intersection(meaning_of(heading or "") for heading in headings)
 
     @model_validator(mode="before")
     @classmethod
@@ -194,8 +194,9 @@ class SourceOptions(Options):
         Released studies rely on that, and the files then have one class each.
         """
         return self.name == "custom" and any(
-            self.task in each.tasks and each.tasks[self.task].kind != "regression"
+            name == self.task and task.kind != "regression"
             for each in DATABASES.values()
+            for name, task in each.tasks.items()
         )
 
     def _check_names(self, leads: tuple[str, ...], classes: tuple[str, ...]) -> None:
