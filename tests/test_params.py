@@ -13,7 +13,11 @@ RECIPES = sorted((ROOT / "recipes").glob("*.yaml"))
 @pytest.mark.parametrize("file", RECIPES, ids=lambda file: file.stem)
 def test_every_recipe_is_valid_and_split_by_patient(file):
     params = load_params(file)
-    assert params.split.by in ("patient", "official")
+    if file.stem in ("blendnet-cpu", "cwt-sift-cpu"):
+        # These repeat their paper's run, and say what is wrong with its split.
+        assert "The test patients are also trained on" in file.read_text()
+    else:
+        assert params.split.by in ("patient", "official")
     assert type(params).model_validate_json(params.model_dump_json()) == params
 
 

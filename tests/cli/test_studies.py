@@ -60,6 +60,16 @@ def test_use_keeps_edited_parameters(tmp_path, monkeypatch):
     assert [file.read_text() for file in tmp_path.glob("*.bak")] == ["seed: 7\n"]
 
 
+def test_a_recipe_that_cannot_download_its_data_says_what_to_give_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "dvc.yaml").touch()
+    studies.use("blendnet-cpu")
+    said = capsys.readouterr().err
+    assert "First: write index.csv" in said and said.endswith("ARR, CHF and NSR.\n")
+    studies.use("bimodal-cpu")
+    assert "First" not in capsys.readouterr().err
+
+
 def test_recipes_lists_each_with_its_summary(capsys):
     studies.recipes()
     lines = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())

@@ -12,8 +12,10 @@ from ecgfuse.study.segment_index import SegmentIndex
 
 pytestmark = pytest.mark.slow
 
-# test_walkthrough.py runs these two at full size.
-NAMES = sorted({file.stem for file in (ROOT / "recipes").iterdir()} - {"demo", "chapman-best"})
+# test_walkthrough.py runs the first two at full size. Once shrunk, the other two are all but the
+# same as their methods' tests at the end of this file.
+ELSEWHERE = {"demo", "chapman-best", "bimodal-cpu", "transfer-cpu"}
+NAMES = sorted({file.stem for file in (ROOT / "recipes").iterdir()} - ELSEWHERE)
 LIMITS = {"chapman": 60, "ptbxl": 500, "cinc2017": 200, "pool": 100}
 
 
@@ -51,12 +53,18 @@ def test_recipe(name, data, samples, tmp_path, monkeypatch):
         data = samples("mitdb").parent
         samples("cinc2017")
     monkeypatch.setenv("ECGFUSE_DATA", str(data))
-    study = run_study(tmp_path, shrunk(settings), name)
+    changes = shrunk(settings)
+    if name == "blendnet-cpu":
+        changes["dataset.path"] = str(samples("matlab-scalograms") / "index.csv")
+    study = run_study(tmp_path, changes, name)
     for stage in (fingerprint, analyses, report):
         stage.run(study)
     scores = metrics(tmp_path)
     # The published DS1 and DS2 share one person, in records 201 and 202.
-    assert scores["leaked_patients"] == (name == "mitdb-ds2") and scores["patients"] > 1
+    if settings["split"]["by"] == "segment":
+        assert name in ("blendnet-cpu", "cwt-sift-cpu") and scores["leaked_patients"] > 1
+    else:
+        assert scores["leaked_patients"] == (name == "mitdb-ds2") and scores["patients"] > 1
     assert (tmp_path / "metrics" / "report.html").stat().st_size > 10_000
 
 

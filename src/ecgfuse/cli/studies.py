@@ -1,5 +1,6 @@
 """Commands that make a study, choose its recipe and upgrade it."""
 
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -49,6 +50,7 @@ def init(
             "`--queue` fail. Move the study if you need those. Everything else works here."
         )
     say(f"Made a study from the recipe {recipe}. Next: cd {folder} && dvc repro")
+    _say_what_it_needs(params)
 
 
 def use(name: Annotated[str, typer.Argument(help="See `ecgfuse recipes`.")]) -> None:
@@ -64,6 +66,7 @@ def use(name: Annotated[str, typer.Argument(help="See `ecgfuse recipes`.")]) -> 
         say(f"Your edited params.yaml is kept as {backup}.")
     write_bytes(params, recipe.read_bytes())
     say(f"params.yaml is now the recipe {name}. Next: dvc repro")
+    _say_what_it_needs(recipe)
 
 
 def recipes() -> None:
@@ -84,6 +87,12 @@ def upgrade() -> None:
         say(f"Renewed {', '.join(renewed)}. Next: commit them, and run dvc repro")
     else:
         say("This study's dvc.yaml and stages/ are up to date.")
+
+
+def _say_what_it_needs(recipe: Path) -> None:
+    """A recipe that cannot fetch its data says so in a comment that starts with `First:`."""
+    if found := re.search(r"^# First: .*\n(# .*\n)*", recipe.read_text("utf-8"), re.MULTILINE):
+        say(" ".join(line.removeprefix("# ") for line in found[0].splitlines()))
 
 
 def _not_a_study() -> EcgfuseError:
