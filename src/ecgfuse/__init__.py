@@ -11,15 +11,17 @@ if TYPE_CHECKING:
     from ecgfuse.errors import EcgfuseError
     from ecgfuse.formats import read
     from ecgfuse.inference.model import load_model
+    from ecgfuse.measurement import measure
     from ecgfuse.recording import Recording
     from ecgfuse.views import render
 
-__all__ = ["EcgfuseError", "Recording", "load_model", "read", "render"]
+__all__ = ["EcgfuseError", "Recording", "load_model", "measure", "read", "render"]
 
 _HOMES = {
     "EcgfuseError": "errors",
     "Recording": "recording",
     "load_model": "inference.model",
+    "measure": "measurement",
     "read": "formats",
     "render": "views",
 }

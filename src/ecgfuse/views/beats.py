@@ -1,25 +1,15 @@
-"""A segment's median beat, and what is left without it."""
+"""What is left of a segment without its median beat."""
 
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.signal.median_beat import median_beat
 
 SHORTEST_RHYTHM_S = 2.0
 
 # From the start of the P wave to the end of the T wave, around the R wave.
 _BEFORE_S, _AFTER_S = 0.3, 0.55
 _HALF_QRS_S = 0.05
-
-
-def median_beat(signal: Floats, peaks: Indices, before: int, after: int) -> Floats:
-    """The median (before + after,) of the windows around `peaks`; zero where none reaches."""
-    if not len(peaks):
-        return np.zeros(before + after, np.float32)
-    padded = np.pad(signal - np.median(signal), (before, after), constant_values=np.nan)
-    windows = padded[peaks[:, None] + np.arange(before + after)]
-    # Baseline wander lifts each beat differently, which would make the median hop between beats.
-    windows -= np.nan_to_num(_median_of_present(windows.T))[:, None]
-    return np.nan_to_num(_median_of_present(windows))
 
 
 def without_beats(signal: Floats, peaks: Indices, rate_hz: float) -> Floats:
@@ -56,11 +46,3 @@ def without_beats(signal: Floats, peaks: Indices, rate_hz: float) -> Floats:
     start = min(max(peaks[0] - leads[0], 0), after)
     stop = max(min(peaks[-1] + tails[-1], len(residue)), len(residue) - before)
     return np.pad(residue[start:stop], (start, len(residue) - stop), "edge")
-
-
-def _median_of_present(values: Floats) -> Floats:
-    """`np.nanmedian` along axis 0, but faster, and silent about an empty column."""
-    ordered = np.sort(values, axis=0)
-    present = np.count_nonzero(~np.isnan(values), axis=0)
-    columns = np.arange(values.shape[1])
-    return (ordered[(present - 1) // 2, columns] + ordered[present // 2, columns]) / 2
