@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecgfuse.arrays import Images
 from ecgfuse.formats import Source
@@ -16,6 +16,9 @@ from ecgfuse.report.answer.layout import Layout
 from ecgfuse.report.answer.words import TONES, words_of
 from ecgfuse.report.page import render_page
 from ecgfuse.report.prediction_excerpts import Excerpts
+
+if TYPE_CHECKING:
+    from ecgfuse.reading.interpreter import Interpreter
 
 # A 12-lead page or an excerpt with two views takes about 50 kB, and an event's strip 20 kB.
 _MOST_DRAWN = 20
@@ -37,6 +40,17 @@ def prediction_page(
         return (read_picture if predictor.card.pictures else reopen)(outcomes[k][0])
 
     return page_of(cases, open_file, predictor, fold)
+
+
+def reading_page(
+    interpreter: "Interpreter",
+    outcomes: Sequence[tuple[Path, Reading | str]],
+    reopen: Callable[[Path], Source],
+    given: Mapping[str, Any] | None = None,
+) -> str:
+    """`outcomes` pairs each file with its reading or its error."""
+    cases = _cases(outcomes, interpreter.predictors, given or {})
+    return page_of(cases, lambda k: reopen(outcomes[k][0]))
 
 
 def page_of(

@@ -18,11 +18,15 @@ _PULSE_WIDTH = 2 * _SQUARE
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Part of one lead `(samples,)`, drawn `offset_s` from the start of its row."""
+    """Part of one lead `(samples,)`, drawn `offset_s` from the start of its row.
+
+    Unless `baseline_mv` is given, the median stands for the baseline.
+    """
 
     lead: str
     millivolts: Floats
     offset_s: float = 0.0
+    baseline_mv: float | None = None
 
 
 def ecg_strip(
@@ -54,7 +58,7 @@ def ecg_paper(
     both on the clock of `start_s`. `pulse` starts each row with a step of 1 mV. `zoom` magnifies
     the paper with its squares.
     """
-    levelled = [[_levelled(piece.millivolts) for piece in row] for row in rows]
+    levelled = [[_levelled(piece) for piece in row] for row in rows]
     reaches = np.array([_reach(row, 1.0 if pulse else 0.0) for row in levelled])
     mm_per_mv = _STANDARD_MM_PER_MV
     while reaches.sum() * mm_per_mv > 40 * len(rows):
@@ -76,7 +80,7 @@ def ecg_paper(
             path.append(f"M15 {baseline}h15v{-per_mv:g}h50v{per_mv:g}h15")
         for piece, millivolts in zip(row, traces, strict=True):
             x, kept = x_of(start_s + piece.offset_s), _extremes(millivolts, run)
-            path.append(_path(x + kept * per_s / rate_hz, baseline - millivolts[kept] * per_mv))
+            path.append(line_path(x + kept * per_s / rate_hz, baseline - millivolts[kept] * per_mv))
             if piece.offset_s:
                 path.append(f"M{x} {baseline - 45}v30m0 30v30")
             if piece.lead:
@@ -102,10 +106,11 @@ def ecg_paper(
     }
 
 
-def _levelled(millivolts: Floats) -> Floats:
-    """Subtract the median, which stands for the baseline."""
-    present = millivolts[np.isfinite(millivolts)]
-    return millivolts - np.median(present) if present.size else millivolts
+def _levelled(piece: Piece) -> Floats:
+    if piece.baseline_mv is not None:
+        return piece.millivolts - piece.baseline_mv
+    present = piece.millivolts[np.isfinite(piece.millivolts)]
+    return piece.millivolts - np.median(present) if present.size else piece.millivolts
 
 
 def _reach(traces: Sequence[Floats], least_above_mv: float) -> tuple[float, float]:
@@ -121,7 +126,7 @@ def _extremes(values: Floats, run: int) -> Any:
     return np.unique([starts + runs.argmin(axis=1), starts + runs.argmax(axis=1)])
 
 
-def _path(x: Floats, y: Floats) -> str:
+def line_path(x: Floats, y: Floats) -> str:
     """Whole-number steps from point to point, which take a third of the bytes of positions."""
     present = np.flatnonzero(np.isfinite(y))
     pieces = []

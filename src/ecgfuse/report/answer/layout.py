@@ -7,10 +7,12 @@ from typing import Any
 
 from ecgfuse.formats import Source
 from ecgfuse.inference.results import Prediction
-from ecgfuse.report.answer import traces, words
+from ecgfuse.reading.wording import holter_rows
+from ecgfuse.report.answer import measurements, traces, words
 from ecgfuse.report.answer.case import Case
+from ecgfuse.report.answer.photo import photo
 from ecgfuse.report.answer.timeline import Band, bands_of, timeline
-from ecgfuse.report.answer.times import length, moment
+from ecgfuse.report.answer.times import length, moment, span
 
 # A strip starts this long before its event, so that it shows the onset.
 _LEAD_IN_S = 2.0
@@ -53,8 +55,47 @@ class Layout:
                 "classes": len(prediction.probabilities),
             }
             for prediction, predictor in self.case.predictions
-            if prediction.probabilities
+            # In a reading, the counts of beats say more than their mean probabilities.
+            if prediction.probabilities and not (self.case.reading and predictor.name == "beats")
         ]
+
+    @cached_property
+    def measured(self) -> dict[str, Any] | None:
+        return self.case.reading and measurements.measured(self.case.reading)
+
+    @cached_property
+    def median_beat(self) -> dict[str, Any] | None:
+        """The beat, the ST levels, and the stretch that they come from if that is not the whole."""
+        found = self.case.reading and self.case.reading.measurements
+        beat = found and measurements.median_beat(found)
+        if not found or not beat:
+            return None
+        whole = found.end_s - found.start_s > self.length_s - 1
+        stretch = "" if whole else span(found.start_s, found.end_s, self.length_s)
+        return beat | {"st_levels": measurements.st_levels(found), "stretch": stretch}
+
+    @property
+    def holter(self) -> list[tuple[str, str]]:
+        summary = self.case.reading and self.case.reading.holter
+        return holter_rows(summary) if summary else []
+
+    @property
+    def extremes(self) -> dict[str, float]:
+        """When a long recording has its lowest rate, its highest rate and its longest pause."""
+        summary = self.case.reading and self.case.reading.holter
+        if not summary:
+            return {}
+        times_s = {
+            "Lowest rate": summary.lowest_at_s,
+            "Highest rate": summary.highest_at_s,
+            "Longest pause": summary.longest_pause_at_s,
+        }
+        return {name: time_s for name, time_s in times_s.items() if time_s is not None}
+
+    @cached_property
+    def photo(self) -> dict[str, Any] | None:
+        sheet = getattr(self.source, "paper", None)
+        return sheet and photo(sheet)
 
     @cached_property
     def twelve_leads(self) -> dict[str, Any] | None:
@@ -95,10 +136,9 @@ class Layout:
         }
 
     def strip(self, start_s: float, end_s: float | None = None) -> dict[str, Any]:
-        """The strip that shows the onset of a span, which is shaded, or a moment."""
+        """The strip that shows a moment, or the onset of a span, which is shaded."""
         assert self.source
-        before_s = traces.STRIP_S / 2 if end_s is None else _LEAD_IN_S
-        from_s = max(min(start_s - before_s, self.length_s - traces.STRIP_S), 0)
+        from_s = max(min(start_s - _LEAD_IN_S, self.length_s - traces.STRIP_S), 0)
         leads = traces.leads_to_show(self.case, self.source)[:2]
         shaded = None if end_s is None else (start_s, end_s)
         return traces.strip_at(self.case, self.source, leads, from_s, shaded)

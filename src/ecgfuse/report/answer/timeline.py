@@ -58,10 +58,10 @@ def bands_of(case: Case) -> list[Band]:
             track, shade = _EVENT_TRACKS[event.kind]
             name = capital(event.description)
             bands.append(Band(track, name, shade, event.start_s, event.end_s, event.urgent))
-    for prediction, predictor in case.predictions[:1]:
-        bands += _unreadable(prediction)
-        if not case.reading:
-            bands += _episodes(prediction, predictor.card)
+        bands += [Band(_UNREADABLE, _UNREADABLE, GRAY, *each) for each in case.reading.unreadable]
+    elif case.predictions:
+        ((prediction, predictor),) = case.predictions
+        bands = [*_unreadable(prediction), *_episodes(prediction, predictor.card)]
     return [*_in_rows(sorted(bands, key=lambda band: (band.start_s, -band.end_s)))]
 
 

@@ -1,4 +1,4 @@
-// The timeline and the list of events that the server draws take the paper to a moment.
+// The timeline and the buttons that name a time, which the server draws, move the paper there.
 
 const NEAR_PX = 5;
 

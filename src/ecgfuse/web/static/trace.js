@@ -61,4 +61,4 @@ byId("calipers").onclick = ({ target }) => {
   removeCalipers(paper.canvas);
 };
 addCalipers(paper.canvas, () => (paper.draggable ? null : paper));
-linkTimeline(byId("episodes"), paper, () => open.signal.bands);
+linkTimeline(byId("recording"), paper, () => open.signal.bands);
