@@ -2,11 +2,12 @@
 
     python -m benchmarks.fuzz --seconds 180 --seed 0
 
-Each case is a function of the seed and its number. Cases run in a child process, so that a crash
-or a hang inside a C library is reported like any other finding.
+Each case is a function of the seed, the formats and its number. Cases run in a child process, so
+that a crash or a hang inside a C library is reported like any other finding.
 """
 
 import argparse
+import gzip
 import io
 import multiprocessing
 import random
@@ -29,13 +30,18 @@ from ecgfuse.formats import files_of, read
 # The writers import one another as the tests do.
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 import clinical_writers
+import container_writers
 import device_writers
 import ecg_writers
 import pdf_writers
 from ecg_writers import PATIENT, simulated_ecg
 
 WRITERS = (
-    ecg_writers.WRITERS | device_writers.WRITERS | clinical_writers.WRITERS | pdf_writers.WRITERS
+    ecg_writers.WRITERS
+    | device_writers.WRITERS
+    | clinical_writers.WRITERS
+    | pdf_writers.WRITERS
+    | container_writers.WRITERS
 )
 
 HANG_S = 20
@@ -51,6 +57,8 @@ def mutate(data: bytes, rng: random.Random) -> bytes:
     """A few random edits, mostly near the start, where the structure is."""
     if data.startswith(b"PK") and rng.random() < 0.8:
         return _mutate_member(data, rng)
+    if data.startswith(b"\x1f\x8b") and rng.random() < 0.8:
+        return gzip.compress(mutate(gzip.decompress(data), rng))
     for _ in range(rng.choice((1, 1, 2, 4, 12))):
         at = int(len(data) * rng.random() ** rng.choice((1, 3)))
         token = rng.choice(_TOKENS)
@@ -101,11 +109,11 @@ def outcome(path: Path, rate_hz: float | None) -> str:
     return "an infinite sample" if np.isinf(signals).any() else "read"
 
 
-def _work(folder: Path, seed: int, first: int, results: Connection) -> None:
+def _work(folder: Path, kinds: list[str], seed: int, first: int, results: Connection) -> None:
     signals = simulated_ecg(60)[[0, 1, 7]]
     paths = [
         writer(folder / f"{kind}{suffix}", signals, 500, ("I", "II", "V2"))
-        for kind, (suffix, writer) in WRITERS.items()
+        for kind, (suffix, writer) in zip(kinds, map(WRITERS.get, kinds), strict=True)
     ]
     originals = [{file: file.read_bytes() for file in files_of(path)} for path in paths]
     results.send("ready")
@@ -118,7 +126,9 @@ def _work(folder: Path, seed: int, first: int, results: Connection) -> None:
         file.write_bytes(files[file])
 
 
-def fuzz(seed: int, seconds: float, cases: int = sys.maxsize) -> tuple[Counter[str], list[str]]:
+def fuzz(
+    kinds: list[str], seed: int, seconds: float, cases: int = sys.maxsize
+) -> tuple[Counter[str], list[str]]:
     """Run until either bound is met. Return how often each outcome came, and the findings."""
     context = multiprocessing.get_context("spawn")
     counts: Counter[str] = Counter()
@@ -127,7 +137,7 @@ def fuzz(seed: int, seconds: float, cases: int = sys.maxsize) -> tuple[Counter[s
     with tempfile.TemporaryDirectory() as folder:
         while case < cases and time.monotonic() < end:
             results, sender = context.Pipe(duplex=False)
-            child = context.Process(target=_work, args=(Path(folder), seed, case, sender))
+            child = context.Process(target=_work, args=(Path(folder), kinds, seed, case, sender))
             child.start()
             sender.close()
             results.recv()
@@ -139,7 +149,7 @@ def fuzz(seed: int, seconds: float, cases: int = sys.maxsize) -> tuple[Counter[s
                     result = "crash"
                 counts[result] += 1
                 if result not in ("read", "refused"):
-                    findings.append(f"case {case}, {list(WRITERS)[case % len(WRITERS)]}: {result}")
+                    findings.append(f"case {case}, {kinds[case % len(kinds)]}: {result}")
                 case += 1
             child.kill()
             child.join()
@@ -151,8 +161,9 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=180)
     parser.add_argument("--cases", type=int, default=sys.maxsize)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--formats", nargs="+", choices=WRITERS, default=list(WRITERS))
     arguments = parser.parse_args()
-    counts, findings = fuzz(arguments.seed, arguments.seconds, arguments.cases)
+    counts, findings = fuzz(arguments.formats, arguments.seed, arguments.seconds, arguments.cases)
     print(*findings, f"{counts.total()} cases: {dict(counts)}", sep="\n")
     sys.exit(bool(findings))
 

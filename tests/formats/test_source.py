@@ -18,7 +18,7 @@ def read_array(folder, signals, rate=500):
     ("name", "spellings"),
     {
         "II": ["ii", "MLII", "Lead II", " lead_ii ", "ECG II", "DII", "Lead II (Einthoven)"],
-        "aVR": ["AVR", "MDC_ECG_LEAD_AVR", "Lead-aVR"],
+        "aVR": ["AVR", "MDC_ECG_LEAD_AVR", "Lead-aVR", "ECG - aVR"],
         "-aVR": ["-aVR"],
         "ECG1": [" ECG1 "],
     }.items(),
@@ -89,11 +89,10 @@ def test_twelve_unnamed_leads_in_the_standard_order(tmp_path):
     assert "standard order" in recording.warnings[0]
 
 
-@pytest.mark.parametrize(
-    "limbs", [(0, 1, 2, 4, 3, 5), (0, 1, 2, 4, 5, 3), (4, 0, 3, 1, 5, 2), (0, 1, 6, 7, 8, 9)]
-)
-def test_twelve_unnamed_leads_in_another_order(tmp_path, limbs):
-    assert read_array(tmp_path, ECG[[*limbs, *range(6, 12)]]).leads[:2] == ("ch1", "ch2")
+def test_twelve_unnamed_leads_that_obey_no_equations(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.2, ECG.shape)
+    for signals in (noise, np.tile(ECG[1], (12, 1))):
+        assert read_array(tmp_path, signals).leads[:2] == ("ch1", "ch2")
 
 
 def test_paths_that_are_no_recording(tmp_path):

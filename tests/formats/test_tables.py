@@ -258,6 +258,8 @@ def test_a_workbook_with_a_cover_sheet_and_clock_times(tmp_path):
 def test_a_long_table_takes_little_memory(tmp_path):
     path = tmp_path / "long.csv"
     path.write_text(joined(table_rows(simulated_ecg(150_000), 500, TWELVE_LEADS)))
+    import pandas  # noqa: F401  Its modules are no part of what reading takes.
+
     tracemalloc.start()
     source = open_recording(path)
     peak = tracemalloc.get_traced_memory()[1]

@@ -5,17 +5,24 @@ from os import PathLike
 from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError, Remedy
-from ecgfuse.formats.channels import Channels, Several, with_lead_names
-from ecgfuse.formats.discovery import files_of, find_recordings, header_of
-from ecgfuse.formats.files import check_file
-from ecgfuse.formats.limits import MAX_FILE_BYTES, check_shape
+from ecgfuse.formats.channels import with_lead_names
+from ecgfuse.formats.discovery import Found, files_of, find_recordings, search_folder
+from ecgfuse.formats.limits import check_shape
+from ecgfuse.formats.opening import recordings_at
 from ecgfuse.formats.overrides import Overrides
-from ecgfuse.formats.readers import SUFFIXES, readers_of
 from ecgfuse.formats.source import Source
-from ecgfuse.formats.wfdb.record import open_wfdb
 from ecgfuse.recording import Recording
 
-__all__ = ["Overrides", "Source", "files_of", "find_recordings", "open_recording", "read"]
+__all__ = [
+    "Found",
+    "Overrides",
+    "Source",
+    "files_of",
+    "find_recordings",
+    "open_recording",
+    "read",
+    "search_folder",
+]
 
 
 def read(
@@ -80,8 +87,7 @@ def open_recording(
 ) -> Source:
     """Open `path` to read some leads or some samples, leaving the rest on disk where possible."""
     overrides = overrides or Overrides()
-    found = _open(Path(path), overrides)
-    several = [lambda: found] if isinstance(found, Channels) else found
+    several = recordings_at(Path(path), overrides)
     check_shape(path, 1, len(several))
     numbers = tuple(str(n + 1) for n in range(len(several)))
     if str(recording) not in numbers and (recording is not None or len(several) > 1):
@@ -92,15 +98,3 @@ def open_recording(
     if overrides.lead_names is not None:
         channels = with_lead_names(path, channels, overrides.lead_names)
     return Source(str(path), channels, rate)
-
-
-def _open(path: Path, overrides: Overrides) -> Channels | Several:
-    if header := header_of(path):
-        return open_wfdb(header)
-    check_file(path, MAX_FILE_BYTES)
-    for reader in readers_of(path):
-        if (found := reader.open(path, overrides)) is not None:
-            return found
-    if path.suffix.lower() == ".dat":
-        raise EcgfuseError(f"{path} has no header {path.stem}.hea. Put the WFDB header beside it.")
-    raise EcgfuseError(f"{path} is not in a known ECG format. Use one of {', '.join(SUFFIXES)}.")

@@ -12,6 +12,11 @@ from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats.leads import is_ecg, is_other_signal, is_standard, standard_name
 from ecgfuse.formats.limits import check_gaps
 from ecgfuse.formats.units import millivolts_per
+from ecgfuse.paper.sheet import Sheet
+
+_MIN_PADDING_SAMPLES = 20
+# Only short recordings are padded, and a long one should not be read whole to find that out.
+_MAX_PADDED_VALUES = 2**22
 
 Fetch = Callable[[list[int], int, int], NDArray[Any]]
 """`fetch(rows, start, stop)` gives `(len(rows), stop - start)` values, NaN where missing."""
@@ -23,8 +28,8 @@ class Channels:
 
     `units_mv` is the size of each channel's unit in millivolts. `rate_slack` is the relative
     uncertainty of a rate that was measured from rounded time stamps. `calibrated` marks formats
-    that must state their unit, whose amplitudes therefore need no check. `counts` marks the
-    raw numbers of a converter, which may be of any size.
+    that must state their unit, so that their amplitudes need no check. `counts` marks the raw
+    numbers of a converter, which may be of any size. `paper` is the page of a digitised printout.
     """
 
     labels: Sequence[str]
@@ -36,10 +41,15 @@ class Channels:
     calibrated: bool = False
     warnings: Sequence[str] = ()
     counts: bool = False
+    paper: Sheet | None = None
 
 
 Several = Sequence[Callable[[], Channels]]
 """The recordings of a file that may hold more than one. Each is parsed when it is called."""
+
+
+def as_several(found: Channels | Several) -> Several:
+    return [lambda: found] if isinstance(found, Channels) else found
 
 
 def voltages(name: object, labels: Sequence[str], units: Sequence[str]) -> list[int]:
@@ -73,6 +83,32 @@ def with_lead_names(name: object, channels: Channels, given: str | Sequence[str]
                 ),
             )
     return replace(channels, labels=names)
+
+
+def without_padding(channels: Channels) -> Channels:
+    """Trim the zeros with which a short recording was filled up to the length of an array.
+
+    A run of zeros at either end is padding if it is in every lead, and is far longer than any
+    such run within the signal.
+    """
+    rows = list(range(len(channels.labels)))
+    if len(rows) * channels.samples > _MAX_PADDED_VALUES:
+        return channels
+    signal_at = np.flatnonzero((channels.fetch(rows, 0, channels.samples) != 0).any(axis=0))
+    if len(signal_at) < 2:
+        return channels
+    least = max(_MIN_PADDING_SAMPLES, 2 * np.diff(signal_at).max())
+    ends = int(signal_at[0]), channels.samples - 1 - int(signal_at[-1])
+    before, after = (length if length >= least else 0 for length in ends)
+    if not before + after:
+        return channels
+    warning = f"Padding of zeros was trimmed: {before} samples at the start and {after} at the end."
+    return replace(
+        channels,
+        samples=channels.samples - before - after,
+        fetch=lambda rows, start, stop: channels.fetch(rows, start + before, stop + before),
+        warnings=[*channels.warnings, warning],
+    )
 
 
 def fetch_from(signals: NDArray[Any]) -> Fetch:

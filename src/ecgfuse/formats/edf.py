@@ -6,6 +6,7 @@ pieces of a discontinuous one, so the format is read here.
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,9 +21,13 @@ from ecgfuse.formats.limits import check_shape
 from ecgfuse.formats.units import millivolts_per
 from ecgfuse.formats.wfdb.samples import unpack
 
+EQUIPMENT, MISSING, PADDING = "ecgfuse", "Missing", "Padding"
+"""How the files that we write name their maker, and annotate samples that were filled in."""
+
 _KIND = "an EDF or BDF file"
 _BLOCK = 256
 _ONSET = re.compile(rb"[-+][\d.]+")
+_FILLED = re.compile(rf"\+([\d.]+)\x15([\d.]+)\x14(?:{MISSING} ([^\x14]+)|{PADDING})\x14")
 
 
 @dataclass(frozen=True)
@@ -72,15 +77,13 @@ class _Records:
         stored = [unpack(records[:, s.place :][:, :width].tobytes(), self.bits) for s in signals]
         return np.stack([(row + s.offset) * s.gain for row, s in zip(stored, signals, strict=True)])
 
-    def onsets_s(self) -> Floats:
-        """When each data record of a discontinuous file begins, from its first annotation."""
-        place = next(one.place for one in self.signals if one.label[1:] == "DF Annotations")
-        onsets = np.empty(self.count)
+    def annotations(self) -> Iterator[bytes]:
+        """Yield the bytes that each data record has in the first channel of annotations."""
+        notes = next(one for one in self.signals if one.label[1:] == "DF Annotations")
         with self.path.open("rb") as file:
             for record in range(self.count):
-                file.seek(self.start + record * self.size + place)
-                onsets[record] = float(_ONSET.findall(file.read(32))[0])
-        return onsets
+                file.seek(self.start + record * self.size + notes.place)
+                yield file.read(notes.samples * self.bits // 8)
 
 
 def open_edf(path: Path) -> Channels:
@@ -91,16 +94,21 @@ def open_edf(path: Path) -> Channels:
         per_record = signals[0].samples
         rate_hz = round(per_record / records.seconds, 9)
         after, lengths = _gaps(records, per_record, rate_hz)
+        filled = _filled(records, rate_hz)
 
     def fetch(rows: list[int], start: int, stop: int) -> Floats:
         record, skip = divmod(start, per_record)
         values = records.read([signals[row] for row in rows], record, -(-stop // per_record))
-        return values[:, skip : skip + stop - start]
+        values = values[:, skip : skip + stop - start]
+        for out, row in zip(values, rows, strict=True):
+            if edges := filled.get(signals[row].label):
+                out[np.searchsorted(edges, np.arange(start, stop), "right") % 2 == 1] = np.nan
+        return values
 
     channels = Channels(
         labels=[one.label for one in signals],
         units_mv=[millivolts_per(one.unit) for one in signals],
-        samples=records.count * per_record,
+        samples=min([records.count * per_record, *filled.get("", [])]),
         fetch=fetch,
         rate_hz=rate_hz,
         warnings=warnings + left_out,
@@ -168,11 +176,26 @@ def _usable(path: Path, signals: list[_Signal]) -> tuple[list[_Signal], list[str
     return [one for one in sound if one.samples == fastest], warnings
 
 
+def _filled(records: _Records, rate_hz: float) -> dict[str, list[int]]:
+    """Return the samples at which each lead's missing stretches begin and end, in turn.
+
+    Only files that we wrote mark them. The padding of the last data record has the key "".
+    """
+    edges: dict[str, list[int]] = {}
+    if _text(records.header[88:168]).endswith(EQUIPMENT) and records.header[193:197] == b"DF+C":
+        for notes in records.annotations():
+            for onset, duration, label in _FILLED.findall(notes.decode("latin-1")):
+                ends_s = float(onset), float(onset) + float(duration)
+                edges.setdefault(label, []).extend(round(end_s * rate_hz) for end_s in ends_s)
+    return {label: sorted(found) for label, found in edges.items()}
+
+
 def _gaps(records: _Records, per_record: int, rate_hz: float) -> tuple[Indices, Floats]:
     """How many stored samples come before each gap, and its length in samples."""
     if records.header[193:197] != b"DF+D":
         return np.zeros(0, int), np.zeros(0)
-    onsets = records.onsets_s()
+    # The first annotation of a data record says when it begins.
+    onsets = np.array([float(_ONSET.findall(notes[:32])[0]) for notes in records.annotations()])
     lengths = np.diff(np.rint((onsets - onsets[0]) * rate_hz)) - per_record
     if (lengths < -1).any():
         raise EcgfuseError(f"{records.path} has data records that overlap. Export it again.")

@@ -1,5 +1,7 @@
 """Opening files that may be absent, huge or damaged."""
 
+import errno
+import os
 import stat
 import warnings
 from collections.abc import Iterator
@@ -8,6 +10,20 @@ from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.limits import check_size
+
+
+def is_file(path: Path) -> bool:
+    """Unlike `Path.is_file`, this does not raise on a name that is too long or not permitted."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def spelt_on_disk(path: Path) -> Path:
+    """Return `path`, or else the file whose name differs in case, as in a copy from a CD."""
+    if is_file(path):
+        return path
+    stems = path.stem, path.stem.upper(), path.stem.lower()
+    names = (stem + end for stem in stems for end in (path.suffix.upper(), path.suffix.lower()))
+    return next(filter(is_file, map(path.with_name, names)), path)
 
 
 def check_file(path: Path, limit: int) -> int:
@@ -48,6 +64,10 @@ def parsing(name: object, kind: str) -> Iterator[None]:
             f"{name} does not fit in memory. Split it, or save it as EDF or WFDB."
         ) from None
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise EcgfuseError(
+                f"{name} cannot be unpacked, because the temporary folder is full. Free some space."
+            ) from None
         raise EcgfuseError(
-            f"{name} is damaged or is not {kind} ({type(error).__name__}). Copy or export it again."
+            f"{name} is damaged or is not {kind}. Copy or export it again."
         ) from None

@@ -3,25 +3,38 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
+from ecgfuse.recording import FROM_I_AND_II, TWELVE_LEADS
 
-from ecgfuse.arrays import Floats
+INVERTED_AVR = "-aVR"
+"""Cabrera's order shows aVR upside down, so that it fits between I and II."""
 
-TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
-
-FROM_I_AND_II = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
-"""Einthoven's and Goldberger's equations, as weights of leads I and II."""
-
-_KNOWN = (*TWELVE_LEADS, "V7", "V8", "V9", "V3R", "V4R", "V5R", "V6R", "VX", "VY", "VZ")
+_KNOWN = (
+    *TWELVE_LEADS,
+    INVERTED_AVR,
+    "V7",
+    "V8",
+    "V9",
+    "V3R",
+    "V4R",
+    "V5R",
+    "V6R",
+    "VX",
+    "VY",
+    "VZ",
+)
 _SPELLINGS = {name.lower(): name for name in _KNOWN} | {
     # MIT-BIH's modified limb leads, and the French, Spanish and Italian "derivation".
     prefix + name.lower(): name
     for prefix in ("ml", "d")
     for name in TWELVE_LEADS[:3]
 }
+_SPELLINGS |= dict.fromkeys(
+    ("−avr", "–avr", "(-)avr", "avr(-)", "negavr", "avrneg", "minusavr", "invavr"), INVERTED_AVR
+)
+# A hyphen joins two words if it touches the first or stands alone. Any other is a minus sign.
 _FILLER = re.compile(
     r"mdc|ecg|ekg|lead|ableitung|d[eé]riva(?:tion|ción|zione)|\((?:einthoven|goldberger)\)"
-    r"|[\s_:.,'\"]|(?<=\w)-"
+    r"|(?<=\w)\s-\s|[\s_:.,'\"]|(?<=[^\W_])-"
 )
 _ELECTRODES = {"LA-RA": "I", "LL-RA": "II", "LL-LA": "III"}
 _PAIR = re.compile(rf"(?<![A-Z-])(?:{'|'.join(_ELECTRODES)})(?![A-Z])")
@@ -62,9 +75,6 @@ _OTHER_PLACE = re.compile(
     + r"|^(?:fp|af|f[ct]|[ct]p|po|[fctpoe])(?:z|\d\d?)(?![a-z\d])",
     re.I,
 )
-
-# Filtering each lead on its own bends the equations a little; a wrong order breaks them outright.
-_MAX_LIMB_ERROR = 0.3
 
 
 def standard_name(text: str) -> str:
@@ -131,12 +141,3 @@ def with_derived(names: Sequence[str]) -> tuple[str, ...]:
         return tuple(names)
     at = 1 + max(row for row, name in enumerate(names) if name in TWELVE_LEADS[:6])
     return (*names[:at], *(name for name in FROM_I_AND_II if name not in names), *names[at:])
-
-
-def limb_leads_agree(signals: Floats) -> bool:
-    """Whether `signals` `(leads, samples)` begins with I, II, III, aVR, aVL and aVF."""
-    limbs = signals[:6, np.isfinite(signals[:6]).all(axis=0)].astype(np.float64)
-    if limbs.shape[1] < 2:
-        return False
-    errors = limbs[2:] - np.array(list(FROM_I_AND_II.values())) @ limbs[:2]
-    return bool(errors.std(axis=1).max() < _MAX_LIMB_ERROR * limbs.std(axis=1).mean())

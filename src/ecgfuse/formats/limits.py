@@ -24,13 +24,16 @@ MAX_LEADS = 512
 MAX_RATE_HZ = 100_000.0
 
 _NUMBERED = re.compile(r"(?!ch|lead|e[cekx]g)(?:([a-z_. ]*+)[\d.]+)?", re.I)
+_SPLIT = "Split it, or save a long recording as EDF or WFDB."
 
 
-def check_size(name: object, size: int, limit: int, verb: str = "takes") -> None:
+def check_size(
+    name: object, size: int, limit: int, verb: str = "takes", advice: str = _SPLIT
+) -> None:
     if size > limit:
         raise EcgfuseError(
             f"{name} {verb} {size / 2**20:,.0f} MiB, over the limit of {limit / 2**20:,.0f} MiB. "
-            "Split it, or save a long recording as EDF or WFDB."
+            + advice
         )
 
 
@@ -71,6 +74,11 @@ def check_gaps(name: object, present: float, missing: float) -> None:
             f"{name} has gaps over 100 times as long as its signal. "
             "Correct its time stamps, or save each stretch as a file of its own."
         )
+
+
+def unpacking_limit(path: Path) -> int:
+    """Return how many bytes `path` may unpack to. An ECG packs to no less than a twentieth."""
+    return min(max(MAX_DOCUMENT_BYTES, 200 * path.stat().st_size), MAX_UNPACKED_BYTES)
 
 
 def check_archive(path: Path, limit: int) -> None:

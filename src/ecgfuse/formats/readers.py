@@ -33,6 +33,7 @@ class Reader:
         return function(path, overrides) if self.takes_overrides else function(path)
 
 
+GZIP = rb"\x1f\x8b\x08"
 _FEW_LINES = rb"(?:[^\n]*\n){0,20}"
 _APPLE_WATCH = _FEW_LINES + rb"[^\n]*(?:Watch\d|[,;]\d{4}-\d\d-\d\d [\d:]{8} [-+]\d{4})"
 _WITHINGS = _FEW_LINES + rb"[^\n]*\b(?i:wear_?position)\b"
@@ -43,11 +44,15 @@ _ACQKNOWLEDGE = _FEW_LINES + rb"[\d.,]+ msec/sample\W+\d+ channels"
 _SERIAL_MONITOR = _FEW_LINES + (
     rb"(?:(?:[\d:.]{12} -> [^\n]*\n){9}|([A-Za-z][\w()]* ?[:=]) ?-?\d(?:[^\n]*\n\1){9})"
 )
-_XML = rb"\s*(<.*)?<(\w+:)?(RestingECG|AnnotatedECG|restingecgdata)\b"
+_XML = rb"\s*(<.*)?<(\w+:)?(RestingECG|AnnotatedECG|restingecgdata|CardiologyXML)\b"
+_MORTARA = rb"\s*(<.*)?<ECG\b.*\b(UNITS_PER_MV|ACQUISITION_TIME)="
+_DICOM = rb".{128}DICM|[\x02\x08]\0.\0.{4,200}1\.2\.840\.10008\."
 _HDF5 = rb"\x89HDF\r\n"
 _NUMBERS = _FEW_LINES + rb"(?:[-+\d.,;:eE \t]{1,500}\r?\n){10}"
 
 READERS = (
+    Reader("tables.bids:open_bids", ".tsv", GZIP),
+    Reader("archives:open_archive", ".gz .zip", GZIP, takes_overrides=True),
     Reader("devices.apple_watch:open_apple_watch", "", _APPLE_WATCH),
     Reader("devices.withings:open_withings", "", _WITHINGS),
     Reader("devices.polar:open_polar", "", _POLAR),
@@ -59,9 +64,10 @@ READERS = (
     Reader("devices.arduino:open_arduino", "", _SERIAL_MONITOR),
     Reader("tables.table:open_table", ".csv .tsv .txt .xlsx .xlsm"),
     Reader("edf:open_edf", ".edf .bdf", rb"(0[ \0]{7}|\xffBIOSEMI).{176} *\d{3,6}[ \0]"),
-    Reader("clinical.dicom:open_dicom", ".dcm .dicom", rb".{128}DICM"),
-    Reader("clinical.xml_ecg:open_xml", ".xml", _XML),
+    Reader("clinical.dicom:open_dicom", ".dcm .dicom", _DICOM, takes_overrides=True),
+    Reader("clinical.xml_ecg:open_xml", ".xml", _XML + b"|" + _MORTARA),
     Reader("clinical.scp:open_scp", ".scp", rb".{16}SCPECG"),
+    Reader("clinical.mfer:open_mfer", ".mwf .mfer", rb"@ MFR "),
     Reader("clinical.ishne:open_ishne", ".ishne", rb"ISHNE1\.0"),
     Reader("clinical.kardia:open_kardia", ".atc", rb"ALIVE\0"),
     Reader("clinical.bard:open_bard", "", rb"\s*\[Header\].*Channels exported"),
@@ -72,7 +78,10 @@ READERS = (
     Reader("arrays.matlab:open_matlab", ".mat", rb"MATLAB \d\.\d MAT-file"),
     Reader("arrays.npy:open_numpy", ".npy .npz", rb"\x93NUMPY|PK\x03\x04.{26}\w+\.npy"),
     Reader("devices.opensignals_hdf5:open_opensignals_hdf5", "", _HDF5),
+    Reader("tables.pandas_hdf5:open_pandas_hdf5", "", _HDF5),
     Reader("arrays.hdf5:open_hdf5", ".h5 .hdf5 .hdf", _HDF5),
+    Reader("tables.parquet:open_parquet", ".parquet .pq", rb"PAR1"),
+    Reader("archives:open_archive", "", rb"PK\x03\x04", vague=True, takes_overrides=True),
     Reader("tables.table:open_table", "", _NUMBERS, vague=True),
 )
 

@@ -10,12 +10,13 @@ from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats import units
 from ecgfuse.formats.channels import Channels, fetch_from
+from ecgfuse.formats.lead_order import evident_order
 from ecgfuse.formats.leads import (
     FROM_I_AND_II,
+    INVERTED_AVR,
     TWELVE_LEADS,
     is_unnamed,
     likely_ecg,
-    limb_leads_agree,
     name_leads,
     standard_name,
     with_derived,
@@ -41,10 +42,15 @@ class Source:
         check_shape(name, len(channels.labels), channels.samples)
         self.name = name
         self.samples = channels.samples
+        self.paper = channels.paper
         self.rate_hz = _settle_rate(name, channels, rate_hz)
         self._fetch = channels.fetch
         self._units_mv, unit_warnings = self._settle_units(channels)
         names, name_warnings = self._settle_names(channels.labels)
+        if INVERTED_AVR in names and "aVR" not in names:
+            row = names.index(INVERTED_AVR)
+            names[row] = "aVR"
+            self._units_mv[row] *= -1
         self._rows = {lead: row for row, lead in enumerate(names)}
         self.leads = with_derived(names)
         self.ecg_leads = tuple(self.leads[row] for row in likely_ecg(self.leads, or_all=False))
@@ -99,6 +105,8 @@ class Source:
         name = standard_name(lead)
         if name in self._rows:
             return {self._rows[name]: 1.0}
+        if name == INVERTED_AVR and "aVR" in self.leads:
+            return {row: -weight for row, weight in self._recipe("aVR").items()}
         if name in self.leads:
             return dict(zip((self._rows["I"], self._rows["II"]), FROM_I_AND_II[name], strict=True))
         listed = ", ".join(self.ecg_leads)
@@ -140,11 +148,13 @@ class Source:
         names, warnings = name_leads(labels)
         if len(names) != len(TWELVE_LEADS) or not all(map(is_unnamed, names)):
             return names, warnings
-        if not limb_leads_agree(self._probe(list(range(6)))):
+        order = evident_order(self._probe(list(range(len(names)))))
+        if order is None:
             return names, warnings
-        return list(TWELVE_LEADS), [
-            "The twelve leads have no names: read in the standard order (I, II, III, aVR, aVL, "
-            "aVF, V1 to V6), which the limb leads bear out."
+        how = "the standard order" if order == TWELVE_LEADS else "the order"
+        return list(order), [
+            f"The twelve leads have no names. They were read in {how} {', '.join(order)}, "
+            "which the limb leads' equations confirm. The order of V1 to V6 is assumed."
         ]
 
 

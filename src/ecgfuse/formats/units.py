@@ -59,10 +59,15 @@ def evident_unit(
 ) -> tuple[float, list[str]]:
     """Millivolts per unit of `signals` `(leads, samples)`, which state no unit, and warnings."""
     size = swing(signals, rate_hz)
-    coarse = _MAX_SWING_MV / 4 < size <= _MAX_SWING_MV and not (abs(np.modf(signals)[0]) > 0).any()
-    if coarse or (counts and size > 1000 * _MAX_SWING_MV):
+    whole = not (abs(np.modf(signals)[0]) > 0).any()
+    # Whole millivolts would be too coarse for an ECG, so such numbers are counts by any name.
+    coarse = whole and _MAX_SWING_MV / 4 < size <= _MAX_SWING_MV
+    if coarse or (counts and size > (1 if whole else 1000) * _MAX_SWING_MV):
         factor = 10.0 ** -round(math.log10(size))
-        return factor, [f"The values are uncalibrated counts: each is read as {factor:g} mV."]
+        return factor, [
+            f"The values are uncalibrated counts. Each is read as {factor:g} mV, "
+            "so the heights of the waves are not to be trusted."
+        ]
     if size > 1000 * _MAX_SWING_MV:
         raise EcgfuseError(
             f"{name} states no unit, and its values swing by {size:.3g}, too much for millivolts "

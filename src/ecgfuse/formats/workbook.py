@@ -1,6 +1,8 @@
 """The sheets of an xlsx workbook as rows of text."""
 
 import io
+import re
+import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -14,6 +16,10 @@ from ecgfuse.formats.limits import MAX_DOCUMENT_BYTES, MAX_UNPACKED_BYTES, check
 
 _KIND = "an xlsx workbook"
 _EXCEL_ROWS = 2**20
+# A cell takes four XML tags. These allow a full row of Excel's, and 16 million cells in all.
+_MAX_ROW_TAGS = 8 * 2**14
+_MAX_TAGS = 2**26
+_ROW_END = re.compile(rb"</(?:\w+:)?row>|<(?:\w+:)?row [^<>]*/>")
 
 
 def sheets(path: Path) -> list[Iterator[list[str]]]:
@@ -21,10 +27,30 @@ def sheets(path: Path) -> list[Iterator[list[str]]]:
     check_file(path, MAX_DOCUMENT_BYTES)
     with parsing(path, _KIND):
         check_archive(path, MAX_UNPACKED_BYTES)
+        _check_extent(path)
         # Given a name, openpyxl would judge the file by its suffix, and keep it open.
         content = io.BytesIO(path.read_bytes())
         book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
         return [_rows(path, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _check_extent(path: Path) -> None:
+    """Count the tags first, because openpyxl builds a whole row before it hands over a cell."""
+    total = 0
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            in_row, in_rows = 0, False
+            with archive.open(member) as stream:
+                while piece := stream.read(2**18):
+                    tags = piece.count(b"<")
+                    total += tags
+                    in_rows = in_rows or b"sheetData" in piece
+                    in_row = in_row + tags if in_rows and not _ROW_END.search(piece) else 0
+                    if in_row > _MAX_ROW_TAGS or total > _MAX_TAGS:
+                        raise EcgfuseError(
+                            f"{path} has more cells in a row than Excel allows, or over 16 "
+                            "million in all. Save it as CSV, with a column for each lead."
+                        )
 
 
 def _rows(path: Path, sheet: Any) -> Iterator[list[str]]:

@@ -78,15 +78,22 @@ def _attributes(item: Any) -> Iterator[Variable]:
             yield from (one for one in found if one.texts or not one.extents)
 
 
-def variables_of(path: Path, dataset: h5py.Dataset) -> list[Variable]:
-    name = dataset.name.rpartition("/")[2]
-    if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
-        return []
+def checked_size(path: Path, dataset: h5py.Dataset) -> int:
+    """Return the size of `dataset` in bytes, after making sure that it can be read safely."""
+    _refuse_outside(path, dataset)
     size = math.prod(dataset.shape) * dataset.dtype.itemsize
     if size > max(_MAX_PACKING * path.stat().st_size, 2**24):
         raise EcgfuseError(f"{path} declares far more samples than it holds. Export it again.")
     chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
     check_size(path, chunk, 4 * MAX_DOCUMENT_BYTES, "has a chunk of")
+    return int(size)
+
+
+def variables_of(path: Path, dataset: h5py.Dataset) -> list[Variable]:
+    name = dataset.name.rpartition("/")[2]
+    if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
+        return []
+    size = checked_size(path, dataset)
     if dataset.attrs.get("MATLAB_class") in (b"char", b"cell", "char", "cell"):
         return variable_of(name, _matlab_texts(path, dataset))
     if dataset.dtype.kind in "fiu":

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.channels import Channels, Several
+from ecgfuse.formats.channels import Channels, Several, without_padding
 from ecgfuse.formats.leads import is_ecg, is_standard
 from ecgfuse.formats.limits import MAX_LEADS, check_one_recording, check_shape
 from ecgfuse.formats.tables.captions import Caption, caption
@@ -104,8 +104,9 @@ def _recording(
 
     labels, units_mv = [one.label for one in captions], [one.unit_mv for one in captions]
     check_one_recording(name, labels, samples)
-    channels = Channels(labels, units_mv, samples, fetch, _rate_hz(name, variables))
-    return follow_stamps(name, channels, stamps) if stamps else channels
+    counts = any(one.counts for one in [*captions, caption(signals[0].name)])
+    channels = Channels(labels, units_mv, samples, fetch, _rate_hz(name, variables), counts=counts)
+    return follow_stamps(name, channels, stamps) if stamps else without_padding(channels)
 
 
 class _Reader:

@@ -1,5 +1,6 @@
-"""DICOM waveforms (PS3.3, C.10.9). Only the waveform sequence is looked at."""
+"""DICOM waveforms (PS3.3, C.10.9), and PDF reports that are wrapped in DICOM."""
 
+import io
 import re
 from pathlib import Path
 from typing import Any
@@ -7,54 +8,82 @@ from typing import Any
 import numpy as np
 import pydicom
 from numpy.typing import NDArray
-from pydicom.filereader import read_file_meta_info
+from pydicom.filereader import read_dataset
 from pydicom.uid import DeflatedExplicitVRLittleEndian
 from pydicom.waveforms import multiplex_array
 
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.channels import Channels
+from ecgfuse.formats.channels import Channels, Several, as_several
 from ecgfuse.formats.clinical.codes import LEAD_CODES
 from ecgfuse.formats.files import check_file, parsing
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.limits import MAX_UNPACKED_BYTES, check_deflated, check_shape
+from ecgfuse.formats.overrides import Overrides
+from ecgfuse.formats.readers import READERS
+from ecgfuse.formats.scratch import Scratch
 from ecgfuse.formats.units import millivolts_per
+
+_KIND = "a DICOM file"
 
 # SCP-ECG and IEEE 11073 (MDC) number the leads alike, whatever the language of the description.
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")
 
-# The preamble, the prefix, and the element that gives the length of the file's meta information.
-_META_START = 128 + 4 + 12
+_PREAMBLE = bytes(128) + b"DICM"
 
 
-def open_dicom(path: Path) -> Channels:
+def open_dicom(path: Path, overrides: Overrides) -> Channels | Several:
     check_file(path, MAX_UNPACKED_BYTES)
-    with parsing(path, "a DICOM file"):
-        meta = read_file_meta_info(path)
-        if meta.get("TransferSyntaxUID") == DeflatedExplicitVRLittleEndian:
-            start = _META_START + meta.FileMetaInformationGroupLength
-            check_deflated(path, path.read_bytes()[start:])
-        dataset = pydicom.dcmread(path, specific_tags=["WaveformSequence"])
-        index, warnings = _rhythm_group(path, dataset.get("WaveformSequence") or [])
-        group = dataset.WaveformSequence[index]
-        check_shape(path, group.NumberOfWaveformChannels, group.NumberOfWaveformSamples)
-        if group.WaveformSampleInterpretation in ("MB", "AB"):
-            raise EcgfuseError(f"{path} holds companded audio, not an ECG. Export the ECG.")
-        stored = multiplex_array(dataset, index, as_raw=True).T
-        padding = np.frombuffer(group.get("WaveformPaddingValue") or b"", stored.dtype)[:1]
-        # pydicom takes every waveform as little-endian, and padding as samples.
-        if dataset.original_encoding[1] is False:
-            stored, padding = stored.byteswap(), padding.byteswap()
-        definitions = list(group.ChannelDefinitionSequence)
-        if len(definitions) != len(stored):
-            raise ValueError("channels and their definitions differ in number")
-        units = [_unit(channel) for channel in definitions]
-        kept = [row for row, unit in enumerate(units) if not unit or millivolts_per(unit)]
-        gains = np.array([_gain(definitions[row]) for row in kept])
-        baselines = np.array([float(definitions[row].get("ChannelBaseline") or 0) for row in kept])
-        labels = [_label(definitions[row]) for row in kept]
-        rate_hz = float(group.SamplingFrequency) if group.get("SamplingFrequency") else None
-        missing = _padded(stored, padding, rate_hz or stored.shape[1])
+    with parsing(path, _KIND):
+        dataset = _dataset(path)
+        document = dataset.get("EncapsulatedDocument") or b""
+        if dataset.get("WaveformSequence") or b"%PDF-" not in document[:1024]:
+            return _waveform(path, dataset)
+        scratch = Scratch(path)
+        report = scratch.folder / "report.pdf"
+        report.write_bytes(document)
+    reader = next(reader for reader in READERS if ".pdf" in reader.suffixes)
+    return scratch.recordings(report, lambda file: as_several(reader.open(file, overrides) or []))
+
+
+def _dataset(path: Path) -> pydicom.Dataset:
+    data = path.read_bytes()
+    if data[128:132] != b"DICM":
+        # Archives store what came over the network, which has no preamble. It begins with an
+        # element of group 2 or 8, in either byte order.
+        if data[:2].strip(b"\0") not in (b"\2", b"\x08"):
+            raise ValueError("no DICOM element at the start")
+        data = _PREAMBLE + data
+    stream = io.BytesIO(data)
+    stream.seek(len(_PREAMBLE))
+    meta = read_dataset(stream, False, True, stop_when=lambda tag, *_: tag >> 16 != 2)
+    if meta.get("TransferSyntaxUID") == DeflatedExplicitVRLittleEndian:
+        check_deflated(path, stream.read())
+    stream.seek(0)
+    return pydicom.dcmread(stream, specific_tags=["WaveformSequence", "EncapsulatedDocument"])
+
+
+def _waveform(path: Path, dataset: pydicom.Dataset) -> Channels:
+    index, warnings = _rhythm_group(path, dataset.get("WaveformSequence") or [])
+    group = dataset.WaveformSequence[index]
+    check_shape(path, group.NumberOfWaveformChannels, group.NumberOfWaveformSamples)
+    if group.WaveformSampleInterpretation in ("MB", "AB"):
+        raise EcgfuseError(f"{path} holds companded audio, not an ECG. Export the ECG.")
+    stored = multiplex_array(dataset, index, as_raw=True).T
+    padding = np.frombuffer(group.get("WaveformPaddingValue") or b"", stored.dtype)[:1]
+    # pydicom takes every waveform as little-endian, and padding as samples.
+    if dataset.original_encoding[1] is False:
+        stored, padding = stored.byteswap(), padding.byteswap()
+    definitions = list(group.ChannelDefinitionSequence)
+    if len(definitions) != len(stored):
+        raise ValueError("channels and their definitions differ in number")
+    units = [_unit(channel) for channel in definitions]
+    kept = [row for row, unit in enumerate(units) if not unit or millivolts_per(unit)]
+    gains = np.array([_gain(definitions[row]) for row in kept])
+    baselines = np.array([float(definitions[row].get("ChannelBaseline") or 0) for row in kept])
+    labels = [_label(definitions[row]) for row in kept]
+    rate_hz = float(group.SamplingFrequency) if group.get("SamplingFrequency") else None
+    missing = _padded(stored, padding, rate_hz or stored.shape[1])
 
     def fetch(rows: list[int], start: int, stop: int) -> Floats:
         wanted = [kept[row] for row in rows], slice(start, stop)
@@ -95,7 +124,7 @@ def _rhythm_group(path: Path, groups: Any) -> tuple[int, list[str]]:
     }
     if not sizes:
         raise EcgfuseError(
-            f"{path} holds no rhythm waveform; it may be an image or a PDF report. "
+            f"{path} holds no rhythm waveform; it may be an image. "
             "Export the ECG as a DICOM waveform."
         )
     warnings = [f"Of {len(sizes)} waveforms, only the largest was read."] if len(sizes) > 1 else []

@@ -1,6 +1,7 @@
 """Philips Sierra ECG XML, versions 1.03 to 1.04.02, from PageWriter and IntelliSpace."""
 
 import base64
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -9,9 +10,9 @@ import numpy as np
 
 from ecgfuse.arrays import Indices
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.clinical.compression import xli_leads
-from ecgfuse.formats.clinical.spans import Span, lay_out
+from ecgfuse.formats.clinical.spans import Span
+from ecgfuse.formats.clinical.xml_document import Strip
 from ecgfuse.formats.leads import TWELVE_LEADS, standard_name
 from ecgfuse.formats.limits import MAX_DOCUMENT_BYTES, check_shape, check_size
 
@@ -19,8 +20,9 @@ from ecgfuse.formats.limits import MAX_DOCUMENT_BYTES, check_shape, check_size
 _STORED_MS, _PRINTED_S = 11_000, 10
 
 
-def philips_channels(path: Path, root: Element, waveforms: Element) -> Channels:
-    """`waveforms` is `parsedwaveforms`. From 1.04 its attributes override the acquisition's."""
+def philips_strips(path: Path, root: Element) -> Iterator[Strip]:
+    """From version 1.04, the attributes of `parsedwaveforms` override those of the acquisition."""
+    waveforms = next(root.iter("parsedwaveforms"))
     acquisition = root.iterfind("dataacquisition/signalcharacteristics/*")
     facts = {fact.tag: (fact.text or "").strip() for fact in acquisition} | waveforms.attrib
     rate_hz = float(facts.get("samplespersecond") or facts["samplingrate"])
@@ -42,9 +44,7 @@ def philips_channels(path: Path, root: Element, waveforms: Element) -> Channels:
         stored = stored[:, : round(_PRINTED_S * rate_hz)]
     unit_mv = float(facts.get("resolution") or facts.get("signalresolution") or 0) / 1000 or None
     labels += [""] * (count - len(labels))
-    return lay_out(
-        path, [Span(*lead, unit_mv) for lead in zip(labels, stored, strict=True)], rate_hz
-    )
+    yield Strip(rate_hz, [Span(*lead, unit_mv) for lead in zip(labels, stored, strict=True)])
 
 
 def _decode(path: Path, text: str, facts: dict[str, str], count: int, samples: int) -> Indices:

@@ -1,25 +1,29 @@
 """The numbers under a table's header."""
 
+import io
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import groupby, islice, zip_longest
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.cells import trim
+from ecgfuse.formats.cells import split, trim
 from ecgfuse.formats.leads import is_other_signal, is_standard
 from ecgfuse.formats.limits import check_shape
 from ecgfuse.formats.tables.captions import Caption
 from ecgfuse.formats.tables.layout import Layout
 from ecgfuse.formats.tables.numerals import clock_seconds, grouping_mark, number, numbers
 from ecgfuse.formats.tables.ramps import is_counter, is_ramp
-from ecgfuse.formats.tables.rows import HEAD_ROWS, is_value
+from ecgfuse.formats.tables.rows import HEAD_ROWS, Lines, is_value
 
 _CHUNK_CELLS = 2**16
+# A file of fewer bytes is parsed in less time than pandas takes to load.
+_MIN_FOR_PANDAS = 2**22
 
 # In a lone column, CSV writers put "" for a missing value to tell it from a blank line.
 QUOTED_NOTHING = [""]
@@ -55,7 +59,56 @@ class Body:
         self._grouping = "" if layout.known else None
         self._footer: str | None = None
 
-    def read(self, rows: Iterator[list[str]], line: int) -> None:
+    def read(self, rows: Iterator[list[str] | Lines], line: int) -> None:
+        """Gather the numbers in `rows`, the first of which is line number `line` of the file."""
+        for kind, group in groupby(rows, type):
+            if kind is not Lines:
+                line = self._read_rows(cast(Iterator[list[str]], group), line)
+                continue
+            for block in cast(Iterator[Lines], group):
+                if (values := self._plain_numbers(block)) is not None:
+                    self.keep(values)
+                    line += values.shape[1]
+                else:
+                    cells = split(io.StringIO(block.text + "\n"), block.separator, str(self.path))
+                    line = self._read_rows(cells, line)
+        if self._footer:
+            self.warnings.append("The text below the last sample was ignored.")
+
+    def _plain_numbers(self, block: Lines) -> Floats | None:
+        """Return `(columns, rows)` if each line is a full row of plain numbers, or else None."""
+        layout, text, separator = self.layout, block.text, block.separator
+        if self._footer or layout.clocks or not layout.columns:
+            return None
+        if self.path.stat().st_size < _MIN_FOR_PANDAS:
+            return None
+        # A mark that groups thousands, or that may yet turn out to, needs a closer look.
+        marks = ".," if self._grouping is None else self._grouping
+        if any(mark in text for mark in marks if mark != separator):
+            return None
+        lines = text.count("\n") + 1
+        if text.count(separator) != lines * (layout.width - 1) or "\0" in text:
+            return None
+        import pandas as pd
+
+        try:
+            table = pd.read_csv(
+                io.BytesIO((text if separator == "," else text.replace(",", ".")).encode()),
+                sep=separator,
+                header=None,
+                usecols=list(layout.columns),
+                dtype=np.float64,
+                keep_default_na=False,
+                na_values=["NaN", "nan"],
+                engine="c",
+            )
+        except ValueError:
+            return None
+        # pandas skips blank lines, which may stand for missing samples.
+        return table.to_numpy().T if len(table) == lines else None
+
+    def _read_rows(self, rows: Iterator[list[str]], line: int) -> int:
+        """Gather `rows`, and return the number of the line after them."""
         while chunk := list(islice(rows, max(_CHUNK_CELLS // self.layout.width, HEAD_ROWS))):
             cells = list(zip_longest(*chunk, fillvalue=""))
             if self._grouping is None:
@@ -63,10 +116,9 @@ class Body:
                 found = [cell for at in wanted if cells[at:] for cell in cells[at]]
                 self._grouping = grouping_mark([cell for cell in found if cell[-1:].isdigit()])
             values = self._whole_columns(cells)
-            self._keep(self._row_by_row(chunk, line) if values is None else values)
+            self.keep(self._row_by_row(chunk, line) if values is None else values)
             line += len(chunk)
-        if self._footer:
-            self.warnings.append("The text below the last sample was ignored.")
+        return line
 
     def columns(self) -> dict[int, Floats]:
         return {at: np.frombuffer(values, values.typecode) for at, values in self._values.items()}
@@ -134,7 +186,8 @@ class Body:
             self.blanks_after.append(after)
             self.blanks.append(1)
 
-    def _keep(self, values: Floats) -> None:
+    def keep(self, values: Floats) -> None:
+        """Append `values`, which are `(columns, rows)`."""
         if not values.size:
             return
         columns = dict(zip(self.layout.columns, values, strict=True))

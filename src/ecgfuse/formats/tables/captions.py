@@ -40,6 +40,11 @@ _RATE_WORDS = (
     r"sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|messrate|échantillonnage|muestreo|campionamento"
     r"|(?<![a-z])(?:fs|sfreq|srate)(?![a-z])|^(?:rate|freq(?:uency)?|sr|hz)(?![a-z])"
 )
+# `curr_sample_rate` is the rate of the stored ECG, whereas `org_sample_rate` or `resp_fs` is not.
+_OF_THIS_SIGNAL = re.compile(
+    r"^(?:curr(?:ent)?|actual|e[ck]g|sig(?:nal)?|data|wave(?:form)?)[ _.]?|[ _.]e[ck]g$", re.I
+)
+_COUNTS = re.compile(r"adc|raw|count|lsb", re.I)
 _FIGURE = r"(\d{1,6}(?:[.,]\d+)?)"
 _RATES = (
     re.compile(rf"(?:{_RATE_WORDS})[\W_]*(?:in\W+)?(k?hz)?\W*{_FIGURE}\s*([a-z]*)", re.I),
@@ -58,11 +63,12 @@ _LEAD_NOTE = re.compile(r"\b(?:lead|channel|ableitung|d[eé]riva\w+)(?=[\s:=,]+(
 
 @dataclass(frozen=True)
 class Caption:
-    """A column's name, without the unit that came with it."""
+    """A column's name and the unit that came with it. `counts` marks a converter's numbers."""
 
     label: str = ""
     unit_mv: float | None = None
     unit_s: float | None = None
+    counts: bool = False
 
     @property
     def is_time(self) -> bool:
@@ -74,7 +80,8 @@ class Caption:
 
     @property
     def is_rate(self) -> bool:
-        return re.fullmatch(rf"(?:{_RATE_WORDS})[\W_]*(hz\W?)?", self.label, re.I) is not None
+        label = _OF_THIS_SIGNAL.sub("", self.label)
+        return re.fullmatch(rf"(?:{_RATE_WORDS})[\W_]*(hz\W?)?", label, re.I) is not None
 
 
 @dataclass(frozen=True)
@@ -95,12 +102,11 @@ def caption(cell: str) -> Caption:
     # Bedside monitors call their chest lead V.
     if unit.upper() == "V" and not bracketed and label.lower() in ("", "lead", "ecg"):
         return Caption(text)
-    found = Caption(label, millivolts_per(unit), seconds_per(unit))
-    return (
-        found
-        if found.unit_mv or found.unit_s or (bracketed and is_standard(label))
-        else Caption(text)
-    )
+    counts = bool(_COUNTS.search(text))
+    found = Caption(label, millivolts_per(unit), seconds_per(unit), counts)
+    if found.unit_mv or found.unit_s or (bracketed and is_standard(label)):
+        return found
+    return Caption(text, counts=counts)
 
 
 def is_header(cells: Sequence[str]) -> bool:

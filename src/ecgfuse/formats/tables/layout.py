@@ -68,7 +68,7 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
         at: captions[at]
         for at in range(width)
         if at not in text
-        and (is_waveform(captions[at].label) or _names_time(captions[at]))
+        and may_be_read(captions[at])
         and (
             is_standard(captions[at].label)
             or any(row[at:] and is_value(row[at]) for row in head[first:])
@@ -82,9 +82,9 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
     return Layout(first, width, columns, header, clocks, read_notes(name, rest), warnings)
 
 
-def _names_time(named: Caption) -> bool:
-    """`Event time` does, but `RR (ms)` does not."""
-    return Caption(named.label).is_time
+def may_be_read(named: Caption) -> bool:
+    """Whether a column may hold a waveform or the time. `Event time` may, but `RR (ms)` may not."""
+    return is_waveform(named.label) or Caption(named.label).is_time
 
 
 def _fits(cell: str) -> bool:

@@ -6,6 +6,7 @@ from ecgfuse.arrays import Floats
 from ecgfuse.formats.channels import Channels, with_gaps
 
 _COUNTER_PERIODS = (16, 128, 256, 65536)
+_GANGLION_PERIOD = 201
 _MIN_RECORDING_SAMPLES = 100
 
 
@@ -33,16 +34,34 @@ def unwrap_counter(values: Floats) -> None:
 
 def follow_counter(name: object, channels: Channels, counter: Floats) -> Channels:
     """Put in the samples that a device's `counter` skips, if it counts steadily."""
+    period = 0
+    if len(counter) > 2 and 0.4 < np.mean(np.diff(counter) == 0) < 0.6:
+        counter, period = _ganglion_samples(counter)
     # The first row may be left over from before the start.
     steps = np.diff(counter[1:])
     step = np.median(steps[steps > 0]) if (steps > 0).any() else 0
     if not step or np.mean(steps == step) < 0.8:
         return channels
-    period = np.nanmax(counter) // step * step + step
+    if (end := np.nanmax(counter) // step * step + step) in (*_COUNTER_PERIODS, _GANGLION_PERIOD):
+        period = period or int(end)
     with np.errstate(all="ignore"):
-        lost = np.rint((steps % period if period in _COUNTER_PERIODS else steps) / step) - 1
+        lost = np.rint((steps % period if period else steps) / step) - 1
     gaps = np.flatnonzero(lost > 0)
     return with_gaps(name, channels, gaps + 2, lost[gaps])
+
+
+def _ganglion_samples(packets: Floats) -> tuple[Floats, int]:
+    """Turn the packet numbers of OpenBCI's Ganglion into sample numbers, and give their period.
+
+    A packet holds two samples, so each number is written twice. Firmware 3 counts from 0 to 99.
+    Firmware 2 counts from 1 to 100, after a packet 0 with one sample. Both add 100 to the
+    two-sample packets while the accelerometer is off.
+    """
+    second = np.diff(packets, prepend=np.nan) == 0
+    zero = packets == 0
+    if (zero[1:-1].any() and not (zero & second).any()) or (packets == 200).any():
+        return np.where(zero, 0, 2 * ((packets - 1) % 100) + 1 + second), _GANGLION_PERIOD
+    return 2 * (packets % 100) + second, _GANGLION_PERIOD - 1
 
 
 def restarts(stamps: Floats) -> list[int]:

@@ -1,8 +1,10 @@
 """A signal table as a stream of rows with one sample each, however it was saved."""
 
+import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
@@ -20,12 +22,24 @@ HEAD_ROWS = 400
 """The layout is judged from this many rows, so the samples must begin well within them."""
 
 _PIECE_CHARACTERS = 2**16
+_BLOCK_CHARACTERS = 2**20
 _WIDEST_HEADER = 40
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
 
 
-def sample_rows(path: Path) -> Iterator[list[str]]:
-    """Untrimmed cells. A table with a lead in each row comes out turned."""
+@dataclass(frozen=True)
+class Lines:
+    """Many whole lines without quotes, left unsplit so that pandas can parse them at once."""
+
+    text: str
+    separator: str
+
+
+def sample_rows(path: Path) -> Iterator[list[str] | Lines]:
+    """Yield rows of untrimmed cells, which after the first `HEAD_ROWS` may come as `Lines`.
+
+    A table with a lead in each row is transposed.
+    """
     return _workbook_rows(path) if is_workbook(path) else _text_rows(path)
 
 
@@ -56,7 +70,7 @@ def _workbook_rows(path: Path) -> Iterator[list[str]]:
         yield from chain(head, rest)
 
 
-def _text_rows(path: Path) -> Iterator[list[str]]:
+def _text_rows(path: Path) -> Iterator[list[str] | Lines]:
     with open_text(path) as file:
         lines = list(islice(file, HEAD_ROWS))
         separator = hinted_separator(lines[0]) if lines else None
@@ -74,7 +88,13 @@ def _text_rows(path: Path) -> Iterator[list[str]]:
             yield (
                 _cells(line, separator) if len(line) < 2**17 else list(_long_cells(line, separator))
             )
-        yield from split(file, separator, str(path))
+        while text := file.read(_BLOCK_CHARACTERS):
+            text += file.readline()
+            if '"' in text:
+                # A quoted cell may hold a line break, so the rest cannot be cut at any line.
+                yield from split(chain(io.StringIO(text), file), separator, str(path))
+            else:
+                yield Lines(text.removesuffix("\n"), separator)
 
 
 def _cells(line: str, separator: str) -> list[str]:

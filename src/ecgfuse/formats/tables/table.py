@@ -1,17 +1,23 @@
 """ECGs in CSV, TSV, text and xlsx files."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, pairwise
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from ecgfuse.arrays import Floats
 from ecgfuse.formats.cells import trim
-from ecgfuse.formats.channels import Channels, Several, fetch_around_gaps, fetch_from_rows
+from ecgfuse.formats.channels import (
+    Channels,
+    Several,
+    fetch_around_gaps,
+    fetch_from_rows,
+    without_padding,
+)
 from ecgfuse.formats.leads import is_standard, is_unnamed
 from ecgfuse.formats.limits import check_one_recording, check_shape
 from ecgfuse.formats.tables.body import QUOTED_NOTHING, Body
@@ -19,11 +25,10 @@ from ecgfuse.formats.tables.grid import Stamps
 from ecgfuse.formats.tables.layout import Layout, find_layout
 from ecgfuse.formats.tables.numerals import unwrap_clock
 from ecgfuse.formats.tables.ramps import restarts, unwrap_counter
-from ecgfuse.formats.tables.rows import HEAD_ROWS, sample_rows
+from ecgfuse.formats.tables.rows import HEAD_ROWS, Lines, sample_rows
 from ecgfuse.formats.tables.timeline import follow_stamps
 
 _ENOUGH_STEPS = 2**16
-_COUNTS = re.compile("adc|raw|count", re.I)
 
 # People leave a row or two blank for looks, whereas signal drops out for longer.
 _MAX_BLANKS_FOR_LOOKS = 3
@@ -33,16 +38,21 @@ def open_table(path: Path) -> Several:
     return table_of(path, sample_rows(path))
 
 
-def table_of(path: Path, rows: Iterator[list[str]]) -> Several:
-    """The recordings in the `rows` of `path`. A new one begins wherever time starts over."""
-    head = list(islice(rows, HEAD_ROWS))
+def table_of(path: Path, rows: Iterator[list[str] | Lines]) -> Several:
+    """Return the recordings in the `rows` of `path`, whose layout is judged from the first."""
+    head = cast(list[list[str]], list(islice(rows, HEAD_ROWS)))
     layout = find_layout(path, [trim(row) for row in head])
     first = layout.first_row
     while layout.header and layout.width == 1 and head[first - 1] == QUOTED_NOTHING:
         first -= 1
     body = Body(path, layout)
     body.read(chain(head[first:], rows), first + 1)
-    columns = body.columns()
+    return recordings_of(body)
+
+
+def recordings_of(body: Body) -> Several:
+    """Return the recordings in a table's numbers. A new one begins wherever time starts over."""
+    path, layout, columns = body.path, body.layout, body.columns()
     rate_hz = layout.notes.rate_hz
     for at in [at for at in columns if layout.columns[at].is_rate]:
         stated = columns.pop(at)
@@ -65,10 +75,10 @@ def table_of(path: Path, rows: Iterator[list[str]]) -> Several:
             fetch=fetch_around_gaps(fetch, np.array(after), np.array(lengths)),
             rate_hz=rate_hz,
             warnings=body.warnings + warnings,
-            counts=any(map(_COUNTS.search, labels)),
+            counts=any(layout.columns[at].counts for at in columns),
         )
         if stamps is None:
-            return channels
+            return without_padding(channels)
         return follow_stamps(path, channels, replace(stamps, values=stamps.values[start:stop]))
 
     starts = [0, *(restarts(stamps.values) if stamps else []), body.count]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.files import check_file
+from ecgfuse.formats.files import check_file, is_file, spelt_on_disk
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.limits import MAX_HEADER_BYTES
 from ecgfuse.formats.text import decode
@@ -112,7 +112,7 @@ def _match(path: Path, pattern: re.Pattern[str], number: int, line: str) -> re.M
 
 def _signal(path: Path, field: re.Match[str]) -> Signal:
     return Signal(
-        file=_local(path, field["file"]),
+        file=_stored_name(path, _local(path, field["file"]), bool(field["offset"])),
         format=int(field["format"]),
         per_frame=int(field["per_frame"] or 1) or 1,
         skew=int(field["skew"] or 0),
@@ -123,6 +123,13 @@ def _signal(path: Path, field: re.Match[str]) -> Signal:
         checksum=int(field["checksum"]) if field["checksum"] else None,
         label=_without_comment(field["label"] or ""),
     )
+
+
+def _stored_name(path: Path, file: str, has_offset: bool) -> str:
+    """Some headers leave out the suffix. The samples of a MATLAB file begin at an offset."""
+    names = [file, f"{file}.mat", f"{file}.dat"] if has_offset else [file, f"{file}.dat"]
+    found = (spelt_on_disk(path.with_name(name)) for name in names)
+    return next((one.name for one in found if is_file(one)), file)
 
 
 def _without_comment(label: str) -> str:

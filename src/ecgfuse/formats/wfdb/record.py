@@ -9,7 +9,7 @@ import numpy as np
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.channels import Channels
-from ecgfuse.formats.files import check_file
+from ecgfuse.formats.files import check_file, spelt_on_disk
 from ecgfuse.formats.limits import MAX_FILE_BYTES, check_gaps, check_shape
 from ecgfuse.formats.units import millivolts_per
 from ecgfuse.formats.wfdb.header import Header, Signal, read_header
@@ -143,7 +143,7 @@ def _open_segments(path: Path, header: Header) -> Channels:
     frames = 0
     for name, length in header.segments:
         if name != "~" and length:
-            part_path = path.with_name(f"{name}.hea")
+            part_path = spelt_on_disk(path.with_name(f"{name}.hea"))
             part = read_header(part_path)
             if part.frames not in (None, length):
                 raise EcgfuseError(
