@@ -151,7 +151,7 @@ def test_a_broken_file_stops_a_study_but_not_its_neighbours_view(write, tmp_path
 
 def test_a_misspelt_kind_is_told_the_extensions_too(write, tmp_path):
     write(view=VIEW)
-    with pytest.raises(EcgfuseError, match="unknown kind 'mien' .did you mean 'mine'"):
+    with pytest.raises(EcgfuseError, match=r"unknown kind 'mien' \(did you mean 'mine'"):
         study_of(tmp_path, {"views.binary": {"kind": "mien"}})
 
 
@@ -164,7 +164,7 @@ def test_an_installed_package_offers_its_classes_through_the_entry_point(tmp_pat
     monkeypatch.syspath_prepend(tmp_path)
     extensions._import_installed.cache_clear()
     assert pixels("theirs") == {7}
-    study = study_of(tmp_path, {"views.binary": {"kind": "theirs"}})
+    study = study_of(tmp_path, {"views.binary": {"kind": "theirs", "size": 128}})
     before = fingerprint.inputs_of(study)["render@binary"]
     (tmp_path / "their_views.py").write_text(VIEW.replace("7", "8"))
     assert fingerprint.inputs_of(study)["render@binary"] != before

@@ -48,7 +48,7 @@ _UNFOLLOWED = ("params", "training.fusion_options")
 _INERT = (
     *("distributed", "filelock", "httpx", "huggingface_hub", "platformdirs", "rich"),
     *(f"ecgfuse.{name}" for name in ("atomic", "environment", "errors", "progress", "syntax")),
-    "ecgfuse.datasets.downloads.http",
+    *(f"ecgfuse.datasets.downloads.{name}" for name in ("addresses", "http", "meter", "transfer")),
     "ecgfuse.extend",
     "ecgfuse.extensions",
     "ecgfuse.inference.builtin",
@@ -81,7 +81,7 @@ def code_of_extensions(options: Iterable[Any]) -> dict[str, str]:
         if is_extension(type(each)):
             source = source_of(type(each))
             found |= _code_behind(source.imports, ("networks", *PACKAGES["render"]))
-            found[f"extension {each.kind} {type(each).__name__}"] = source.digest
+            found[f"extension {each.kind} {source.digest}"] = type(each).__name__
     return found
 
 
