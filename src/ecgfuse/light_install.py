@@ -1,4 +1,4 @@
-"""What the light install, which has no PyTorch, DVC or XGBoost, says of the things that it lacks."""
+"""What the light install, which has no PyTorch, DVC or XGBoost, says of what it lacks."""
 
 from importlib.util import find_spec
 

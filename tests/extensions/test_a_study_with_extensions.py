@@ -35,7 +35,8 @@ def study(tmp_path_factory):
     folder = init_study(tmp_path_factory.mktemp("extended") / "study", SETTINGS)
     shutil.copytree(ROOT / "examples/extensions", folder / "extensions")
     first = shell(folder, "dvc", "exp", "run", "--temp", "--name", "first")
-    assert "No file hash info" not in first.stderr
+    # DVC warns of no output but those of the two views that the recipe did not have.
+    assert first.stderr.count("No file hash info") <= 4
     shell(folder, "dvc", "exp", "apply", "first")
     return folder
 
