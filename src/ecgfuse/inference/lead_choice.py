@@ -25,19 +25,18 @@ def choose_leads(
         raise _lacking(source, "no channel that is named as an ECG", "Choose one with {setting}.")
     if card.leads == (ANY_LEAD,):
         lead = found[0] if len(found) == 1 else _most_readable(source, card.segment_s)
-        unsure = len(found) > 1 and is_unnamed(lead)
-        return [lead], [f"of {len(found)} channels that may be an ECG, {lead} is used"] * unsure
+        if len(found) > 1 and is_unnamed(lead):
+            return [lead], [f"of {len(found)} channels that may be an ECG, {lead} is used"]
+        return [lead], []
     if len(found) == len(card.leads) == 1 and is_unnamed(found[0]):
         channel = "one channel" if len(source.leads) == 1 else f"ECG channel, {found[0]},"
         return [*found], [f"the file's {channel} has no name; taken as {card.leads[0]}"]
     missing = [lead for lead in card.leads if lead not in source.leads]
     if not missing:
         return [*card.leads], []
-    lack = f"no lead {', '.join(missing)}, which the model needs"
     if len(missing) > 1:
-        advice = "Use a recording with those leads, or a model of one lead such as rhythm."
-        raise EcgfuseError(f"{source.name} has {lack}. Its leads are {', '.join(found)}. {advice}")
-    example = _in_order(found)[0]
+        raise _lacking_several(source, missing)
+    lack, example = f"no lead {missing[0]}, which the model needs", _in_order(found)[0]
     raise _lacking(
         source, lack, f"Substitute one with {{setting}}, for example {{setting}} {example}."
     )
@@ -48,19 +47,29 @@ def _with_substitute(card: ModelCard, source: Source, wanted: str) -> tuple[list
     if not matches:
         raise _lacking(source, f"no lead {wanted}", "Name one with {setting}.")
     chosen = matches[0]
-    warnings = [f"channel {chosen} is not named as an ECG"] * is_other_signal(chosen)
+    warnings = [f"channel {chosen} is not named as an ECG"] if is_other_signal(chosen) else []
     if card.leads == (ANY_LEAD,):
         return [chosen], warnings
     present = source.leads if len(card.leads) > 1 else [chosen]
     replaced = [lead for lead in card.leads if lead not in present]
+    if len(replaced) > 1:
+        raise _lacking_several(source, replaced, " One lead can stand in for only one.")
     return [chosen if lead in replaced else lead for lead in card.leads], warnings + [
         f"lead {chosen} stands in for {lead}, on which the model was trained" for lead in replaced
     ]
 
 
+def _lacking_several(source: Source, missing: list[str], note: str = "") -> EcgfuseError:
+    return EcgfuseError(
+        f"{source.name} has no lead {', '.join(missing)}, which the model needs. Its leads are "
+        f"{', '.join(source.ecg_leads or source.leads)}.{note} Use a recording with those leads, "
+        "or a model of one lead such as rhythm."
+    )
+
+
 def _lacking(source: Source, what: str, advice: str) -> EcgfuseError:
     names = source.ecg_leads or source.leads
-    listed = ", ".join(names[:16]) + ", ..." * (len(names) > 16)
+    listed = ", ".join(names if len(names) <= 16 else [*names[:16], "..."])
     kind = "leads" if source.ecg_leads else "channels"
     return EcgfuseError(
         f"{source.name} has {what}. Its {kind} are {listed}.",

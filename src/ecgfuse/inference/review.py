@@ -19,7 +19,9 @@ CHECKS: tuple[Check, ...] = (
     signal_checks.check_model,
     signal_checks.check_paper,
     signal_checks.check_sampling_rate,
-    signal_checks.check_electrodes,
+    signal_checks.check_kind_of_signal,
+    signal_checks.check_unit,
+    signal_checks.check_leads,
 )
 
 

@@ -7,19 +7,30 @@ import numpy as np
 from ecgfuse.formats import Source
 from ecgfuse.formats.leads import TWELVE_LEADS
 from ecgfuse.inference.leads import ANY_LEAD
-from ecgfuse.inference.objections import doubted, warned
+from ecgfuse.inference.objections import doubted, refused, warned
 from ecgfuse.inference.results import Prediction
 from ecgfuse.inference.saved import ModelCard
 from ecgfuse.signal.beats import heart_rate_bpm
-from ecgfuse.signal.electrodes import electrode_warning, polarity_warning
+from ecgfuse.signal.electrodes import (
+    LEADS,
+    electrode_warning,
+    gain_warning,
+    normalised_warning,
+    polarity_warning,
+    typical_beat,
+)
+from ecgfuse.signal.other_signals import kind_of_signal
+from ecgfuse.signal.quality import copied_leads, dead_leads
 from ecgfuse.signal.sampling_rate import rate_warning
 
 _EXCERPT_S, _MOST_EXCERPTS = 30.0, 240
+# Words in the warnings of `formats.units`.
+_UNIT_UNKNOWN = ("check the unit", "uncalibrated")
 
 
 def with_heart_rate(prediction: Prediction, source: Source) -> Prediction:
     """Add the mean heart rate over up to two hours of readable excerpts."""
-    if prediction.reason:
+    if not prediction.readable:
         return prediction
     lead = _main_lead(prediction)
     rates = [
@@ -59,23 +70,70 @@ def check_sampling_rate(prediction: Prediction, card: ModelCard, source: Source)
     return doubted(prediction, warning) if warning else prediction
 
 
-def check_electrodes(prediction: Prediction, card: ModelCard, source: Source) -> Prediction:
-    """Look for swapped cables, and for a lead that is upside down."""
-    if prediction.reason:
+def check_kind_of_signal(prediction: Prediction, card: ModelCard, source: Source) -> Prediction:
+    """Refuse a signal that is no ECG at its start, nor in its middle, nor at its end."""
+    if not prediction.readable:
         return prediction
-    rate_hz, lead = source.rate_hz, _main_lead(prediction)
-    first = _excerpts(prediction, rate_hz)[0]
+    excerpts, reason = _excerpts(prediction, source.rate_hz), None
+    for excerpt in dict.fromkeys([excerpts[0], excerpts[len(excerpts) // 2], excerpts[-1]]):
+        if not (reason := kind_of_signal(source.read(prediction.leads, *excerpt), source.rate_hz)):
+            break
+    return refused(prediction, reason) if reason else prediction
+
+
+def check_unit(prediction: Prediction, card: ModelCard, source: Source) -> Prediction:
+    """Doubt a model that reads true heights if the reader could not tell what they are."""
+    for warning in source.warnings:
+        if not card.segment.zscore and any(words in warning for words in _UNIT_UNKNOWN):
+            return doubted(prediction, warning)
+    return prediction
+
+
+def check_leads(prediction: Prediction, card: ModelCard, source: Source) -> Prediction:
+    """Look for leads that are dead, copied, misplaced, upside down or of the wrong height.
+
+    A fault makes the answer uncertain only if the model reads what it spoils.
+    """
     standard = [name for name in TWELVE_LEADS if name in source.leads]
-    warning = None
-    if len(standard) > 6:
-        warning = electrode_warning(source.read(standard, *first), standard, rate_hz)
-    if not warning and len(card.leads) == 1 and card.leads != (ANY_LEAD,):
-        name = lead if lead in standard else card.leads[0]
-        warning = polarity_warning(source.read([lead], *first)[0], name, rate_hz)
-    if not warning:
-        return prediction
+    names = [*dict.fromkeys([*prediction.leads, *(standard if len(standard) > 6 else [])])]
+    excerpts, rate_hz = _excerpts(prediction, source.rate_hz), source.rate_hz
+    leads = dict(zip(names, source.read(names, *excerpts[len(excerpts) // 2]), strict=True))
+    read = {name: leads[name] for name in prediction.leads}
     # A model of any lead has seen each of them, so it does not care which is which.
-    return (warned if card.leads == (ANY_LEAD,) else doubted)(prediction, warning)
+    objection = warned if card.leads == (ANY_LEAD,) else doubted
+
+    copies = copied_leads(read)
+    if copies and 2 * len(copies) >= len(read):
+        return refused(prediction, f"{_listed(copies)} only a copy of another lead")
+    if copies:
+        prediction = doubted(prediction, f"{_listed(copies)} only a copy of another lead")
+    dead = dead_leads(leads, rate_hz, prediction.leads) if len(leads) > 1 else []
+    if 0 < len(dead) < len(leads):
+        warning = f"check the electrodes: {_listed(dead)} flat, missing or only noise"
+        prediction = (doubted if set(dead) & set(read) else warned)(prediction, warning)
+    if copies or not prediction.readable:
+        return prediction
+
+    cables = scale = None
+    if set(LEADS) <= set(leads):
+        signals = np.array([leads[name] for name in LEADS])
+        if (beat := typical_beat(signals, rate_hz)) is not None:
+            scale = normalised_warning(signals) or gain_warning(beat)
+            cables = None if dead else electrode_warning(beat)
+    if not cables and len(card.leads) == 1 and card.leads != (ANY_LEAD,):
+        ((name, lead),) = read.items()
+        cables = polarity_warning(lead, name if name in standard else card.leads[0], rate_hz)
+    if cables:
+        prediction = objection(prediction, cables)
+    if scale:
+        prediction = (warned if card.segment.zscore else doubted)(prediction, scale)
+    return prediction
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) == 1:
+        return f"lead {names[0]} is"
+    return f"each of the leads {', '.join(names[:-1])} and {names[-1]} is"
 
 
 def _main_lead(prediction: Prediction) -> str:
@@ -88,11 +146,11 @@ def _excerpts(prediction: Prediction, rate_hz: float) -> list[tuple[int, int]]:
     If there are none, the one excerpt is the start of the recording.
     """
     runs: list[list[float]] = []
-    timeline = [] if prediction.reason else prediction.timeline
+    timeline = prediction.timeline if prediction.readable else []
     for before, span in zip([None, *timeline], timeline, strict=False):
-        if span.reason:
+        if not span.readable:
             continue
-        if before and not before.reason and span.end_s - runs[-1][0] <= _EXCERPT_S:
+        if before and before.readable and span.end_s - runs[-1][0] <= _EXCERPT_S:
             runs[-1][1] = span.end_s
         else:
             runs.append([span.start_s, span.end_s])

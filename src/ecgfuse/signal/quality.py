@@ -1,8 +1,11 @@
 """Whether a window of raw signal can be read as an ECG at all."""
 
+from collections.abc import Collection, Mapping
+
 import numpy as np
 
 from ecgfuse.arrays import Floats
+from ecgfuse.formats.leads import FROM_I_AND_II
 from ecgfuse.signal.gaps import bridge, long_gaps, runs_of
 
 _SHORTEST_S = 1.5
@@ -46,6 +49,30 @@ def why_unreadable(lead: Floats, rate_hz: float) -> str | None:
     # Beside a dead stretch any noise would stand out as beats do, so those are cut out.
     noise = kind_of_noise(np.cumsum(steps[live]), rate_hz)
     return noise and f"the signal is only noise ({noise})"
+
+
+def dead_leads(leads: Mapping[str, Floats], rate_hz: float, needed: Collection[str]) -> list[str]:
+    """The names of the leads that are flat, and of the `needed` ones that are missing or noise.
+
+    Only what a lead shows is judged, because a printed page shows little of each.
+    """
+    dead = []
+    for name, lead in leads.items():
+        shown = lead[np.isfinite(lead)]
+        flat = len(shown) > 0 and np.ptp(shown) < FLAT_MV
+        # A lead that is the difference of two others may rightly be lost in their noise.
+        judged = name in needed and name not in FROM_I_AND_II
+        if flat or (judged and why_unreadable(shown, rate_hz)):
+            dead.append(name)
+    return dead
+
+
+def copied_leads(leads: Mapping[str, Floats]) -> list[str]:
+    """The names of the leads that repeat an earlier one, sample for sample."""
+    live = {name: np.nan_to_num(lead) for name, lead in leads.items()}
+    live = {name: lead for name, lead in live.items() if np.ptp(lead) >= FLAT_MV}
+    rows = [*live.values()]
+    return [name for k, name in enumerate(live) if any((rows[k] == r).all() for r in rows[:k])]
 
 
 def _clipped_share(lead: Floats, rate_hz: float) -> float:
