@@ -9,32 +9,19 @@ import numpy as np
 import pytest
 from arro3.core import Array, DataType, list_array
 from container_writers import mfer_frame, mfer_tag, save_parquet
-from ecg_writers import PATIENT, TWELVE_LEADS, simulated_ecg, write
+from ecg_writers import TWELVE_LEADS, simulated_ecg, write
 from pdf_writers import write_strip
+from reading_checks import ECG, assert_reads, refused
 
-from ecgfuse import EcgfuseError, read
+from ecgfuse import read
 from ecgfuse.formats import files_of, limits, open_recording, search_folder
 
-ECG = simulated_ecg(1000)
 CHEST, V1_V2 = ECG[6:8], ("V1", "V2")
 
 
 def written(kind, folder, signals=ECG, leads=TWELVE_LEADS, **options):
     suffix, writer = writers.WRITERS[kind]
     return writer(folder / f"ecg{suffix}", signals, 500, leads, **options)
-
-
-def assert_reads(path, signals=ECG, leads=TWELVE_LEADS, warning=None, **options):
-    recording = read(path, **options)
-    assert (recording.rate_hz, recording.leads) == (500, leads)
-    np.testing.assert_allclose(recording.signals, signals, atol=1e-6)
-    assert [warning in text for text in recording.warnings] == [True] * bool(warning)
-    assert PATIENT.split()[1] not in repr(recording)
-
-
-def refused(path, message):
-    with pytest.raises(EcgfuseError, match=message):
-        read(path)
 
 
 def edit(path, old, new):

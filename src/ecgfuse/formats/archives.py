@@ -141,7 +141,10 @@ class Unpacked(Scratch):
 
 
 def _is_archive(path: Path) -> bool:
-    """Whether `open_archive` would get the file. Workbooks and .npz files are zips of their own."""
+    """Return whether `open_archive` would get the file.
+
+    Workbooks and .npz files are zips of their own.
+    """
     functions = [reader.function for reader in readers_of(path)]
     return next((f for f in functions if "bids" not in f), "").endswith("open_archive")
 

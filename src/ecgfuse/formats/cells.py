@@ -17,7 +17,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u2060\x1a\0"
 
 
 def read_cells(path: Path) -> list[list[str]]:
-    """The trimmed cells of a small table. Blank rows are `[]`, so that row numbers hold.
+    """Return the trimmed cells of a small table. A blank row is `[]`, which keeps row numbers true.
 
     Every other row has the same length. Of a workbook, the first sheet with a table is read.
     """
@@ -53,13 +53,13 @@ def is_workbook(path: Path) -> bool:
 
 
 def hinted_separator(line: str) -> str | None:
-    """The separator named by a first line such as `sep=;`, which Excel understands."""
+    """Return the separator named by a first line such as `sep=;`, which Excel understands."""
     match = _SEPARATOR_HINT.fullmatch(line)
     return match[1] if match and match[1] not in '"\r\n' else None
 
 
 def split(lines: Iterable[str], separator: str, name: str) -> Iterator[list[str]]:
-    """Cells by the rules of CSV. A space as the separator stands for any run of blanks."""
+    """Split lines into cells as CSV does. A space as the separator stands for any blanks."""
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     else:
@@ -83,7 +83,10 @@ def trim(row: Iterable[str]) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that cuts most lines into one number of cells; commas also occur in text."""
+    """Return the separator that cuts the most lines into the same number of cells.
+
+    Commas also occur in text, so counting them is not enough.
+    """
 
     def regular_rows(separator: str) -> int:
         widths = Counter(map(len, split(lines, separator, "the table")))

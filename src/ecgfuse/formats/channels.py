@@ -24,7 +24,7 @@ Fetch = Callable[[list[int], int, int], NDArray[Any]]
 
 @dataclass(frozen=True)
 class Channels:
-    """An empty label, and None for a rate or a unit, mean that the file states none.
+    """The channels of one recording. An empty label, or None, means that the file states none.
 
     `units_mv` is the size of each channel's unit in millivolts. `rate_slack` is the relative
     uncertainty of a rate that was measured from rounded time stamps. `calibrated` marks formats
@@ -53,7 +53,7 @@ def as_several(found: Channels | Several) -> Several:
 
 
 def voltages(name: object, labels: Sequence[str], units: Sequence[str]) -> list[int]:
-    """The rows that may be an ECG, by their names and units. There is at least one."""
+    """Return the rows that may be an ECG, by their names and units. There is at least one."""
     rows = [
         row
         for row, (label, unit) in enumerate(zip(labels, units, strict=True))
@@ -122,7 +122,7 @@ def fetch_from_rows(signals: Sequence[NDArray[Any]]) -> Fetch:
 
 
 def with_gaps(name: object, channels: Channels, after: Indices, lengths: NDArray[Any]) -> Channels:
-    """`channels` with missing samples put in as by `fetch_around_gaps`, and a warning."""
+    """Return `channels` with a warning, and with missing samples put in by `fetch_around_gaps`."""
     if not len(after):
         return channels
     check_gaps(name, channels.samples, lengths.sum())

@@ -32,14 +32,14 @@ _ENOUGH_BYTES = 2**14
 
 
 def code_page(data: bytes) -> str:
-    """The likeliest code page of `data`. Of equally likely ones, the more widely used."""
+    """Return the likeliest code page of `data`. In a tie, the more widely used one wins."""
     cells = dict.fromkeys(cell for cell in re.split(rb"[\0-?]+", data) if not cell.isascii())
     sample = b" ".join(cell[:200] for cell in cells)[:_ENOUGH_BYTES]
     return max([*_LATIN, *_DOUBLE_BYTE, *_OTHER_ALPHABETS], key=lambda page: _fit(sample, page))
 
 
 def _fit(sample: bytes, page: str) -> float:
-    """About the share of the characters outside ASCII that belong where they stand."""
+    """Return roughly the share of the non-ASCII characters that make sense in this code page."""
     text = sample.decode(page, "replace")
     foreign = [char for char in text if not char.isascii()]
     if page in _DOUBLE_BYTE:

@@ -106,7 +106,7 @@ def list_files(folder: Path) -> tuple[list[Path], dict[Path, EcgfuseError]]:
 
 
 def is_recording(path: Path) -> bool:
-    """Whether the name or the first bytes of a file promise an ECG."""
+    """Return whether the name or the first bytes of a file promise an ECG."""
     suffix = path.suffix.lower()
     if suffix == ".gz":
         # What is packed shows only in the name, and a copy that was unpacked is read instead.

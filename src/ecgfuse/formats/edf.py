@@ -69,7 +69,7 @@ class _Records:
         self.count = (path.stat().st_size - self.start) // self.size
 
     def read(self, signals: list[_Signal], first: int, last: int) -> Floats:
-        """`(signals, samples)` of the data records from `first` up to `last`."""
+        """Return `(signals, samples)` from the data records `first` up to `last`."""
         with parsing(self.path, _KIND), self.path.open("rb") as file:
             file.seek(self.start + first * self.size)
             data = np.frombuffer(file.read((last - first) * self.size), np.uint8)
@@ -133,7 +133,7 @@ def _number(field: bytes) -> float:
 
 
 def _scale(ranges: list[bytes]) -> tuple[float, float]:
-    """The gain and the offset, which are NaN if a range is empty or is not a number."""
+    """Return the gain and the offset, which are NaN if a range is empty or is not a number."""
     low, high, stored_low, stored_high = map(_number, ranges)
     gain = (high - low) / ((stored_high - stored_low) or math.nan)
     return (gain, high / gain - stored_high) if 0 < abs(gain) < math.inf else (math.nan, math.nan)
@@ -154,7 +154,7 @@ def _check_count(records: _Records) -> list[str]:
 
 
 def _usable(path: Path, signals: list[_Signal]) -> tuple[list[_Signal], list[str]]:
-    """The sound voltages that share the ECG's rate, and warnings about leads that are left out."""
+    """Return the valid voltage channels at the ECG's rate, and warnings about the other leads."""
     signals = [
         one
         for one in signals
@@ -172,7 +172,11 @@ def _usable(path: Path, signals: list[_Signal]) -> tuple[list[_Signal], list[str
         "an empty range": [one.label for one in ecg if one not in sound],
         "a lower sampling rate": [s.label for s in ecg if s in sound and s.samples < fastest],
     }
-    warnings = [f"Left out for {why}: {', '.join(lost)}." for why, lost in reasons.items() if lost]
+    warnings = [
+        f"These leads were left out for {why}: {', '.join(lost)}."
+        for why, lost in reasons.items()
+        if lost
+    ]
     return [one for one in sound if one.samples == fastest], warnings
 
 
@@ -191,7 +195,7 @@ def _filled(records: _Records, rate_hz: float) -> dict[str, list[int]]:
 
 
 def _gaps(records: _Records, per_record: int, rate_hz: float) -> tuple[Indices, Floats]:
-    """How many stored samples come before each gap, and its length in samples."""
+    """Return how many stored samples come before each gap, and the gap's length in samples."""
     if records.header[193:197] != b"DF+D":
         return np.zeros(0, int), np.zeros(0)
     # The first annotation of a data record says when it begins.

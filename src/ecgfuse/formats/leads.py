@@ -41,7 +41,7 @@ _PAIR = re.compile(rf"(?<![A-Z-])(?:{'|'.join(_ELECTRODES)})(?![A-Z])")
 
 
 def _words(words: str) -> str:
-    """A pattern for any of `words`, with no letter on either side."""
+    """Return a pattern for any of `words`, with no letter on either side."""
     return rf"(?<![a-z])(?:{'|'.join(words.split())})(?![a-z])"
 
 
@@ -78,7 +78,10 @@ _OTHER_PLACE = re.compile(
 
 
 def standard_name(text: str) -> str:
-    """`ii`, `MLII`, `LL-RA` and `Lead II` give `II`. A name that is not known is only trimmed."""
+    """Return the standard name, such as `II` for `ii`, `MLII`, `LL-RA` or `Lead II`.
+
+    A name that is not known is only trimmed.
+    """
     if (pair := _PAIR.search(text)) and not is_other_signal(text):
         return _ELECTRODES[pair[0]]
     return _SPELLINGS.get(_FILLER.sub("", text.lower()), text.strip())
@@ -89,17 +92,17 @@ def is_standard(text: str) -> bool:
 
 
 def is_unnamed(name: str) -> bool:
-    """Whether `name`, like `ch1` or `ECG`, leaves open which lead it is."""
+    """Return whether `name`, like `ch1` or `ECG`, leaves open which lead it is."""
     return _UNNAMED.fullmatch(name[:60]) is not None
 
 
 def is_waveform(label: str) -> bool:
-    """False for what programs log beside their signals: heart rate, markers, triggers."""
+    """Return False for what programs log beside signals, such as a heart rate or a trigger."""
     return not _NO_WAVEFORM.search(label)
 
 
 def is_other_signal(label: str) -> bool:
-    """Whether `label` names something that is not an ECG."""
+    """Return whether `label` names something that is not an ECG."""
     if not is_waveform(label) or _OTHER_SIGNAL.search(label):
         return True
     return bool(_OTHER_PLACE.search(label)) and not _ECG.search(label)
@@ -110,7 +113,7 @@ def is_ecg(label: str) -> bool:
 
 
 def likely_ecg(labels: Sequence[str], or_all: bool = True) -> list[int]:
-    """The rows named as an ECG, or else those not named as another signal, or else all."""
+    """Return the rows named as an ECG, or else those not named as another signal, or else all."""
     rows = [row for row, label in enumerate(labels) if is_ecg(label.partition("#")[0])]
     rows = rows or [row for row, label in enumerate(labels) if not is_other_signal(label)]
     return rows or (list(range(len(labels))) if or_all else [])

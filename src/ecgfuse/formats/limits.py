@@ -53,7 +53,10 @@ def check_shape(name: object, leads: int, samples: int) -> None:
 
 
 def check_one_recording(name: object, labels: Sequence[str], samples: int) -> None:
-    """Tables for machine learning hold a beat or a recording in each row, under numbers."""
+    """Refuse a table for machine learning, which has a beat or a recording in each row.
+
+    Such a table shows by its many numbered columns.
+    """
     stems = Counter(match[1] or "" for match in map(_NUMBERED.fullmatch, labels) if match)
     many = max(stems.values(), default=0) > (32 if samples >= 1000 else 15)
     if many or (samples <= 300 and labels.count("") not in (0, 1, 2, 3, 12)):
@@ -68,7 +71,7 @@ def gaps_fit(present: float, missing: float) -> bool:
 
 
 def check_gaps(name: object, present: float, missing: float) -> None:
-    """One wrong time stamp must not turn a small file into a vast, empty recording."""
+    """Refuse vast gaps, so that one wrong time stamp cannot make a small file fill the memory."""
     if not gaps_fit(present, missing):
         raise EcgfuseError(
             f"{name} has gaps over 100 times as long as its signal. "
@@ -82,7 +85,10 @@ def unpacking_limit(path: Path) -> int:
 
 
 def check_archive(path: Path, limit: int) -> None:
-    """Python's `zipfile` stops at a member's declared size, so the declared sum is a true bound."""
+    """Refuse a zip that unpacks to over `limit` bytes.
+
+    Python's `zipfile` stops at a member's declared size, so the declared sum is a true bound.
+    """
     with zipfile.ZipFile(path) as archive:
         check_size(path, sum(item.file_size for item in archive.infolist()), limit, "unpacks to")
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats.leads import is_other_signal, is_standard, is_unnamed
+from ecgfuse.formats.leads import is_ecg, is_other_signal, is_standard, is_unnamed
 from ecgfuse.formats.source import Source
 
 STEPS_PER_MV = 2000
@@ -57,7 +57,7 @@ class Outgoing:
             yield start, self._source.read(self._leads, start, start + size).astype(np.float64)
 
     def fits_16_bits(self) -> NDArray[np.bool_]:
-        """Whether each lead fits 16 bits at `STEPS_PER_MV`."""
+        """Return whether each lead fits 16 bits at `STEPS_PER_MV`."""
         return np.maximum(-self.lowest, self.highest) * STEPS_PER_MV <= 2**15 - 1
 
 
@@ -65,4 +65,5 @@ def _label(lead: str, number: int, taken: list[str]) -> str:
     plain = re.fullmatch(r"[\w -]{1,16}", lead, re.ASCII)
     if plain and (is_standard(lead) or is_unnamed(lead) or _LEAD_CODE.fullmatch(lead)):
         return lead
-    return f"ch{number}" if f"ch{number}" not in taken else f"ch{number}_2"
+    label = f"ECG{number}" if is_ecg(lead) else f"ch{number}"
+    return f"{label}_2" if label in taken else label

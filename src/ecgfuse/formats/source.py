@@ -33,7 +33,7 @@ _RATE_TOLERANCE = 1e-3
 
 
 class Source:
-    """`leads` includes the limb leads that can be derived, and `samples` counts one lead's.
+    """An open recording. `leads` includes the derived limb leads, and `samples` is their length.
 
     `ecg_leads` are those that may be an ECG, which excludes any named as another signal.
     """
@@ -101,7 +101,7 @@ class Source:
         return signals
 
     def _recipe(self, lead: str) -> dict[int, float]:
-        """The weights of the stored rows that add up to `lead`."""
+        """Return the weights of the stored rows that add up to `lead`."""
         name = standard_name(lead)
         if name in self._rows:
             return {self._rows[name]: 1.0}
@@ -117,7 +117,7 @@ class Source:
         raise EcgfuseError(f"{self.name} has no lead {name}.", remedy=remedy)
 
     def _probe(self, rows: list[int]) -> Floats:
-        """Stretches from all over the recording, `(rows, samples)` in the file's units."""
+        """Return samples from all over the recording, as `(rows, samples)` in the file's units."""
         count = min(_PROBES, math.ceil(self.samples / _PROBE_SAMPLES))
         starts = [self.samples * n // count for n in range(count)]
         with np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 def encoding_of(data: bytes, name: str) -> str:
-    """The encoding of a file that begins with `data`, which may end within a character."""
+    """Return the encoding of a file that begins with `data`, which may end within a character."""
     if encoding := _evident_encoding(data):
         return encoding
     start = data[: 2**16].rstrip(b"\0")
@@ -39,7 +39,7 @@ def encoding_of(data: bytes, name: str) -> str:
 
 
 def decode(data: bytes, name: str) -> str:
-    """The text in `data`, the whole of the file that messages call `name`."""
+    """Return the text in `data`, which is a whole file. Messages call that file `name`."""
     # The line break tells a last byte in a code page from a cut UTF-8 character.
     encoding = encoding_of(data + b"\n", name)
     try:
@@ -51,7 +51,7 @@ def decode(data: bytes, name: str) -> str:
 
 
 def doubt_about(data: bytes, name: str) -> str | None:
-    """A warning if the text in `data` is in a legacy code page, which no file declares."""
+    """Return a warning if the text in `data` is in a legacy code page, which no file declares."""
     encoding = encoding_of(data + b"\n", name)
     if encoding.startswith("utf"):
         return None
@@ -59,7 +59,10 @@ def doubt_about(data: bytes, name: str) -> str | None:
 
 
 def start_of(path: Path) -> bytes:
-    """The first bytes of a file, by which its format is known. Text in UTF-16 comes as UTF-8."""
+    """Return the first bytes of a file, by which its format is known.
+
+    Text in UTF-16 comes as UTF-8.
+    """
     try:
         if not path.is_file():
             return b""
@@ -73,7 +76,10 @@ def start_of(path: Path) -> bytes:
 
 
 def open_text(path: Path) -> TextIO:
-    """A byte that does not decode spoils its own cell, which is then reported if it matters."""
+    """Open a text file in its encoding.
+
+    A byte that does not decode spoils only its own cell, which is reported if that cell matters.
+    """
     with path.open("rb") as file:
         encoding = encoding_of(file.read(2**16), str(path))
     return path.open(encoding=encoding, errors="replace")

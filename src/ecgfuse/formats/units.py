@@ -22,20 +22,20 @@ _MILLIVOLTS = {
 }
 _MILLIVOLTS |= {"в": 1e3, "мв": 1.0, "мкв": 1e-3, "毫伏": 1.0, "微伏": 1e-3}
 
-# An ECG swings by 0.2 to 10 mV. These bounds leave a margin and are no more than a factor of
-# 1,000 apart, so that no swing fits two units.
+# A beat is 0.2 to 10 mV high from peak to peak. These bounds leave a margin, and are no more than
+# a factor of 1,000 apart, so that no height fits two units.
 _MIN_SWING_MV, _MAX_SWING_MV = 0.04, 40.0
 _MAX_SWING_V = 0.01
 _WINDOW_S = 2.0
 
 
 def millivolts_per(unit: str) -> float | None:
-    """The size of `unit` in millivolts, or None if it is not a voltage."""
+    """Return the size of `unit` in millivolts, or None if it is not a voltage."""
     return _MILLIVOLTS.get(unit.strip().lower())
 
 
 def swing(signals: Floats, rate_hz: float = math.inf) -> float:
-    """The height of a beat in a typical row of `signals` `(leads, samples)`.
+    """Return the peak-to-peak height of a beat in a typical row of `signals` `(leads, samples)`.
 
     Drift, spikes and flat stretches do not count. Without a rate, a row is judged whole.
     """
@@ -57,7 +57,10 @@ def swing(signals: Floats, rate_hz: float = math.inf) -> float:
 def evident_unit(
     name: str, signals: Floats, rate_hz: float, counts: bool
 ) -> tuple[float, list[str]]:
-    """Millivolts per unit of `signals` `(leads, samples)`, which state no unit, and warnings."""
+    """Infer the unit of `signals` `(leads, samples)` from their height.
+
+    Return its size in millivolts, and warnings.
+    """
     size = swing(signals, rate_hz)
     whole = not (abs(np.modf(signals)[0]) > 0).any()
     # Whole millivolts would be too coarse for an ECG, so such numbers are counts by any name.
@@ -70,8 +73,8 @@ def evident_unit(
         ]
     if size > 1000 * _MAX_SWING_MV:
         raise EcgfuseError(
-            f"{name} states no unit, and its values swing by {size:.3g}, too much for millivolts "
-            "or microvolts. Convert them to millivolts."
+            f"{name} states no unit, and its beats are {size:.3g} high, which is too much for "
+            "millivolts or microvolts. Convert them to millivolts."
         )
     if size > _MAX_SWING_MV:
         factor, unit = 1e-3, "microvolts"
@@ -79,12 +82,16 @@ def evident_unit(
         factor, unit = 1e3, "volts"
     else:
         return 1.0, doubts(size)
-    return factor, [f"No unit is stated and the values swing by {size:.4g}: read as {unit}."]
+    return factor, [
+        f"No unit is stated. The beats are {size:.4g} high, so they were read as {unit}."
+    ]
 
 
 def doubts(size_mv: float) -> list[str]:
-    """A warning if no ECG swings by `size_mv`. A flat line is flat in any unit."""
+    """Return a warning if `size_mv` is no plausible height for an ECG. A flat line gets none."""
     if not size_mv or _MIN_SWING_MV <= size_mv <= _MAX_SWING_MV:
         return []
     how = "much" if size_mv > _MAX_SWING_MV else "little"
-    return [f"The values swing by {size_mv:.3g} mV, too {how} for an ECG: check the unit."]
+    return [
+        f"The beats are {size_mv:.3g} mV high, which is too {how} for an ECG, so check the unit."
+    ]

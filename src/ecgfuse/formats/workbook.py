@@ -23,7 +23,7 @@ _ROW_END = re.compile(rb"</(?:\w+:)?row>|<(?:\w+:)?row [^<>]*/>")
 
 
 def sheets(path: Path) -> list[Iterator[list[str]]]:
-    """The visible sheets. With defusedxml installed, openpyxl expands no entities."""
+    """Return the visible sheets. With defusedxml installed, openpyxl expands no entities."""
     check_file(path, MAX_DOCUMENT_BYTES)
     with parsing(path, _KIND):
         check_archive(path, MAX_UNPACKED_BYTES)

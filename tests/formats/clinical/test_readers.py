@@ -10,12 +10,12 @@ import pydicom
 import pytest
 from clinical_writers import WRITERS
 from ecg_writers import PATIENT, TWELVE_LEADS, simulated_ecg, write
+from reading_checks import ECG, assert_reads, refused
 
 from ecgfuse import EcgfuseError, read
 from ecgfuse.formats import open_recording
 from ecgfuse.formats.clinical.compression import DEFAULT_TABLE, huffman_values, undo_differences
 
-ECG = simulated_ecg(1000)
 BEATS = (100, 500, 900)
 
 
@@ -35,19 +35,6 @@ def edit(path, old, new):
     assert old in path.read_bytes()
     path.write_bytes(path.read_bytes().replace(old, new))
     return path
-
-
-def assert_reads(path, signals=ECG, leads=TWELVE_LEADS, warning=None):
-    recording = read(path)
-    assert (recording.rate_hz, recording.leads) == (500, leads)
-    np.testing.assert_allclose(recording.signals, signals, atol=1e-6)
-    assert [warning in text for text in recording.warnings] == [True] * bool(warning)
-    assert PATIENT.split()[1] not in repr(recording)
-
-
-def refused(path, message):
-    with pytest.raises(EcgfuseError, match=message):
-        read(path)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in WRITERS if kind not in ("wav", "scp-unchecked")])

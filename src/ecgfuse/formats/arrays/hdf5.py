@@ -41,7 +41,7 @@ def open_file(path: Path) -> h5py.File:
 
 
 def objects(path: Path, file: h5py.File) -> Iterator[Any]:
-    """Every group and dataset, once. Links are judged before they are followed."""
+    """Yield every group and dataset once. A link to another file is refused, not followed."""
     groups, seen = [file], {file["/"].id}
     for group in groups:
         for key in group:

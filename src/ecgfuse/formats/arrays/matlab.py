@@ -32,7 +32,7 @@ def open_matlab(path: Path) -> Channels | Several:
 
 
 def matlab_variables(path: Path) -> list[Variable]:
-    """The arrays in a file of a version before 7.3, and in its structs."""
+    """Return the arrays in a file of a version before 7.3, and in its structs."""
     check_file(path, MAX_UNPACKED_BYTES)
     header = _header(path)
     with parsing(path, "a MATLAB file"):

@@ -34,7 +34,7 @@ def open_numpy(path: Path) -> Several:
 
 
 def _plain_size(path: Path, stream: IO[bytes]) -> int:
-    """The bytes that the array in `stream` declares. The stream is left at its start."""
+    """Return the bytes that the array in `stream` declares. The stream is left at its start."""
     stream.seek(0)
     first = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)

@@ -19,7 +19,7 @@ _Named = dict[str, Variable]
 
 
 def recordings_in(name: object, variables: Sequence[Variable]) -> Channels | Several:
-    """What a known program's layout gives, or else what the variables' names suggest."""
+    """Read the variables by a known program's layout, or else by what their names suggest."""
     named = {one.name.lower(): one for one in variables}
     if named.keys() >= {"desc", "freq", "nsig"} and named.keys() & {"sig", "signal", "ecg"}:
         with parsing(name, "an ecg-kit recording"):
@@ -64,7 +64,7 @@ def _columns(
     gains: Floats | float,
     zeros: Floats | float,
 ) -> Channels:
-    """A channel in each column of `signal`, whose values are `(stored - zero) / gain`."""
+    """Read each column of `signal` as a channel, whose values are `(stored - zero) / gain`."""
     stored = signal.load(())
     stored = stored.reshape(1, -1) if len(labels) == 1 and len(signal.extents) == 1 else stored
     stored = stored if len(stored) == len(labels) else stored.T
@@ -83,7 +83,11 @@ def _columns(
 
 
 def _labchart(name: object, named: _Named, block: int) -> Channels:
-    """All channels and blocks lie end to end in one vector. Places count from 1; -1 is none."""
+    """Read one block.
+
+    All channels and blocks lie end to end in one vector, in which positions count from 1, and -1
+    marks an absent channel.
+    """
     titles = named["titles"].texts
 
     def of_block(key: str, default: float = np.nan) -> Floats:

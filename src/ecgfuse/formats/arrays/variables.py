@@ -47,7 +47,10 @@ class Variable:
 
 
 def variable_of(name: str, value: Any) -> list[Variable]:
-    """`value` as variables: one, or one per field of a record array, or none if it is of no use."""
+    """Return `value` as one variable, or as one for each field of a record array.
+
+    A value that is neither numbers nor a short list of texts gives none.
+    """
     array = np.asanyarray(value)
     if array.dtype.names:
         return [one for field in array.dtype.names for one in variable_of(field, array[field])]
@@ -129,7 +132,7 @@ class _Reader:
         return np.moveaxis(block, self._axis, -1).reshape(self.leads, stop - start)
 
     def whole_row(self) -> NDArray[np.float64]:
-        """The first row, without holding the others in memory."""
+        """Return the first row, without holding the others in memory."""
         row = np.empty(self.samples)
         for start in range(0, self.samples, 2**18):
             stop = min(start + 2**18, self.samples)
@@ -139,7 +142,11 @@ class _Reader:
 
 
 def _signals(name: object, arrays: list[Variable]) -> list[list[Variable]]:
-    """Each recording is a vector per lead, or an array named like an ECG, or the only long one."""
+    """Return the arrays of each recording.
+
+    These are a vector for each lead, or else an array that is named like an ECG, or else the only
+    long array.
+    """
     longest = max((max(one.shape) for one in arrays), default=0)
     long = [one for one in arrays if 2 * max(one.shape) > longest]
     leads = [one for one in long if len(one.extents) == 1 and is_standard(caption(one.name).label)]
@@ -159,7 +166,10 @@ def _signals(name: object, arrays: list[Variable]) -> list[list[Variable]]:
 
 
 def _layers(array: Variable) -> list[Variable]:
-    """The recordings along the first of three axes, unless that may be the leads' or time's."""
+    """Split an array of three axes into recordings along the first.
+
+    It stays whole if that axis could be the leads or the time.
+    """
     count, *rest = array.shape
     if len(array.extents) != 3 or count == 1 or not min(rest) <= 12 <= max(rest) / 10:
         return [array]

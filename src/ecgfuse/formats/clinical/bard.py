@@ -51,7 +51,7 @@ def _fields(block: str) -> dict[str, str]:
 
 
 def _quantity(text: str) -> tuple[float, str]:
-    """The number and the unit of `.5mv` or `1000Hz`."""
+    """Return the number and the unit of `.5mv` or `1000Hz`."""
     unit = text.lstrip("0123456789.,")
     return float(text.removesuffix(unit).replace(",", ".")), unit
 

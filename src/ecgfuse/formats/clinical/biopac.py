@@ -31,7 +31,7 @@ _FIRST, _DIVIDERS, _COMPRESSION, _VERSION_4, _PADDING, _IMPLAUSIBLE = 30, 38, 41
 
 @dataclass(frozen=True)
 class _Channel:
-    """It has a sample of `size` bytes at every `divider`th tick of the file's clock."""
+    """A channel with a sample of `size` bytes at every `divider`th tick of the file's clock."""
 
     label: str
     unit: str
@@ -118,7 +118,7 @@ def _layout(path: Path, data: mmap.mmap) -> _Layout:
 
 
 def _ecg_rows(path: Path, channels: list[_Channel]) -> tuple[list[int], list[str]]:
-    """The channels that may be an ECG and share the highest rate among those, and warnings."""
+    """Return the fastest of the channels that may be an ECG, and warnings about the others."""
     rows = voltages(path, [one.label for one in channels], [one.unit for one in channels])
     # AcqKnowledge names what it computes after the source: "ECG Rate", in BPM.
     rows = [row for row in rows if millivolts_per(channels[row].unit)] or rows
@@ -127,7 +127,9 @@ def _ecg_rows(path: Path, channels: list[_Channel]) -> tuple[list[int], list[str
     longest = max(channels[row].count for row in rows if channels[row].divider == divider)
     kept = [n for n in rows if channels[n].divider == divider and channels[n].count >= longest - 1]
     others = ", ".join(channels[row].label for row in rows if row not in kept)
-    return kept, [f"Left out for their lower rate or length: {others}."] if others else []
+    return kept, [
+        f"These leads were left out for their lower rate or length: {others}."
+    ] if others else []
 
 
 def _pick(path: Path, layout: _Layout, row: int, start: int, stop: int) -> NDArray[Any]:

@@ -37,7 +37,7 @@ DEFAULT_TABLE: Table = {
 
 
 def huffman_tables(section: bytes) -> list[Table]:
-    """The tables of SCP-ECG's section 2."""
+    """Return the tables of SCP-ECG's section 2."""
     (count,) = struct.unpack_from("<H", section)
     if count == _DEFAULT_TABLE_COUNT:
         return [DEFAULT_TABLE]
@@ -56,7 +56,7 @@ def huffman_tables(section: bytes) -> list[Table]:
 
 
 def huffman_values(data: bytes, tables: list[Table]) -> Iterator[int]:
-    """The numbers in `data`, up to its end or a prefix that no table has."""
+    """Decode the numbers in `data`, up to its end or to a prefix that no table has."""
     bits = f"{int.from_bytes(data, 'big'):0{8 * len(data)}b}"
     table, at = tables[0], 0
     while at < len(bits):
@@ -75,7 +75,7 @@ def huffman_values(data: bytes, tables: list[Table]) -> Iterator[int]:
 
 
 def undo_differences(values: Indices, order: int) -> Indices:
-    """The first `order` values are samples, and the rest differences in 16-bit arithmetic."""
+    """Add up differences in 16-bit arithmetic. The first `order` values are plain samples."""
     if order not in (0, 1, 2):
         raise ValueError("differences of an unknown order")
     values = values.astype(np.int64)
@@ -87,7 +87,11 @@ def undo_differences(values: Indices, order: int) -> Indices:
 
 
 def xli_leads(data: bytes, samples: int) -> Iterator[Indices]:
-    """Philips' XLI. Each lead has about `samples` second differences, high bytes first, in LZW."""
+    """Decode Philips' XLI compression.
+
+    Each lead has about `samples` second differences, which are stored with their high bytes first
+    and packed by LZW.
+    """
     at = 0
     while at < len(data):
         size, third = struct.unpack_from("<I2xh", data, at)
@@ -100,7 +104,7 @@ def xli_leads(data: bytes, samples: int) -> Iterator[Indices]:
 
 
 def _lzw(data: bytes, limit: int) -> bytes:
-    """Codes are of a fixed width, and the dictionary is never cleared."""
+    """Decode LZW whose codes have a fixed width, and whose dictionary is never cleared."""
     strings = [bytes([byte]) for byte in range(256)]
     output, previous = bytearray(), b""
     for bit in range(0, 8 * len(data) - _LZW_BITS + 1, _LZW_BITS):

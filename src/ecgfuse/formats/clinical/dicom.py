@@ -95,7 +95,7 @@ def _waveform(path: Path, dataset: pydicom.Dataset) -> Channels:
 
 
 def _padded(stored: NDArray[Any], padding: NDArray[Any], second: float) -> NDArray[np.bool_]:
-    """Which samples are padding.
+    """Return which samples are padding.
 
     Some carts name a value, such as 0, that the ECG passes through as well. Such a value is
     padding only where it is held for a `second` of samples.
@@ -116,7 +116,7 @@ def _padded(stored: NDArray[Any], padding: NDArray[Any], second: float) -> NDArr
 
 
 def _rhythm_group(path: Path, groups: Any) -> tuple[int, list[str]]:
-    """The multiplex group with the most recorded samples, as against a median beat."""
+    """Return the index of the group with the most samples, median beats aside, and warnings."""
     sizes = {
         index: group.NumberOfWaveformSamples * group.NumberOfWaveformChannels
         for index, group in enumerate(groups)

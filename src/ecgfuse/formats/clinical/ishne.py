@@ -51,7 +51,10 @@ def open_ishne(path: Path) -> Channels:
 
 
 def _start(offsets: set[int], size: int, lengths: tuple[int, ...]) -> int:
-    """The header says in two ways where the samples begin. The wrong one would swap the leads."""
+    """Return the offset of the samples.
+
+    The header states it in two ways that may disagree, and the wrong one would swap the leads.
+    """
     possible = [offset for offset in offsets if _HEADER <= offset <= size]
     (start,) = [offset for offset in possible if size - offset in lengths] or possible
     return start

@@ -36,7 +36,10 @@ def open_kardia(path: Path) -> Channels:
 
 
 def _blocks(path: Path, data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The format and the leads. A block is a name, a length, a body and the sum of those bytes."""
+    """Yield the blocks of the format and of the leads.
+
+    A block is a name, a length, a body and the sum of those bytes.
+    """
     if not data.startswith(b"ALIVE"):
         raise ValueError("no signature")
     at, end = 12, len(data.rstrip(b"\0"))

@@ -15,15 +15,12 @@ from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats.channels import Channels
 from ecgfuse.formats.clinical.codes import LEAD_CODES
-from ecgfuse.formats.clinical.spans import Span, lay_out, rate_of
+from ecgfuse.formats.clinical.spans import Span, check_layout, lay_out, rate_of
 from ecgfuse.formats.files import check_file, parsing
 from ecgfuse.formats.leads import is_standard
 from ecgfuse.formats.limits import (
     MAX_DOCUMENT_BYTES,
-    MAX_UNPACKED_BYTES,
-    check_gaps,
     check_shape,
-    check_size,
 )
 
 _BYTE_ORDER, _BLOCK, _CHANNELS, _SEQUENCES, _POINTER, _WAVEFORM, _LEAD = 1, 4, 5, 6, 7, 8, 9
@@ -114,7 +111,9 @@ def open_mfer(path: Path) -> Channels:
         if not leads:
             raise EcgfuseError(f"{path} has no ECG among its waveforms. Export it with the ECG.")
         fastest = max((rate_hz for _, rate_hz in leads), key=lambda rate_hz: rate_hz or 0)
-        spans = [_joined(path, parts) for (_, rate), parts in leads.items() if rate == fastest]
+        kept = [parts for (_, rate_hz), parts in leads.items() if rate_hz == fastest]
+        check_layout(path, [part for parts in kept for part in parts], len(kept))
+        spans = [_joined(parts) for parts in kept]
     slower = ", ".join(parts[0].label or "?" for (_, hz), parts in leads.items() if hz != fastest)
     warnings = [f"These leads were left out for their lower rate: {slower}."] if slower else []
     return lay_out(path, spans, fastest, warnings)
@@ -206,14 +205,11 @@ def _samples(
         yield channel, values
 
 
-def _joined(path: Path, parts: list[Span]) -> Span:
+def _joined(parts: list[Span]) -> Span:
     """Join the frames of one lead, with NaN in the gaps between them."""
     if len(parts) == 1:
         return parts[0]
     start, stop = min(part.start for part in parts), max(part.stop for part in parts)
-    present = sum(len(part.values) for part in parts)
-    check_gaps(path, present, stop - start - present)
-    check_size(path, 4 * (stop - start), MAX_UNPACKED_BYTES // 16, "has a lead of")
     values = np.full(stop - start, np.nan, np.float32)
     for part in parts:
         scale = (part.unit_mv or 1) / (parts[0].unit_mv or 1)

@@ -48,7 +48,7 @@ def philips_strips(path: Path, root: Element) -> Iterator[Strip]:
 
 
 def _decode(path: Path, text: str, facts: dict[str, str], count: int, samples: int) -> Indices:
-    """`(count, samples)`. The file may store more channels than it has leads."""
+    """Return `(count, samples)` integers. The file may store more channels than it has leads."""
     method = (facts.get("compression") or facts.get("compressmethod") or "none").lower()
     if facts.get("compressflag", "").lower() == "false" or method == "uncompressed":
         method = "none"
@@ -72,7 +72,7 @@ def _decode(path: Path, text: str, facts: dict[str, str], count: int, samples: i
 
 
 def _restore_limb_leads(stored: Indices) -> None:
-    """III to aVF may be stored as what Einthoven's and Goldberger's equations leave over.
+    """Restore III to aVF if they are stored as the residuals of the limb leads' equations.
 
     No field says so, and programs that unpack a file differ. Residuals are near zero.
     """

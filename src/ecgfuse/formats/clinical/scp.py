@@ -48,7 +48,11 @@ class _Coded:
         return cls(unit_nv * 1e-6, step_us, differences, flag, leads)
 
     def decode(self, row: int, tables: list[Table], stated: int) -> Indices:
-        """Some writers state a few samples too many or too few. More means another coding."""
+        """Decode the leads.
+
+        Some writers state a few samples too many or too few, but a larger difference means another
+        coding.
+        """
         slack = 2 + stated // 100
         if tables:
             values = huffman_values(self.leads[row], tables)
@@ -63,7 +67,7 @@ class _Coded:
 
 @dataclass(frozen=True)
 class _Beats:
-    """Section 4, with samples counted from 0 and zones that exclude their end.
+    """The beats of section 4. Samples are counted from 0, and a zone excludes its end.
 
     `subtracted` has the start, fiducial point and end of each beat that the reference was
     subtracted from, and `protected` the zones that were not decimated.
@@ -134,7 +138,7 @@ def _check_sums(path: Path, data: bytes, sections: dict[int, bytes]) -> list[str
 
 
 def _leads(path: Path, bodies: dict[int, bytes], version_3: bool) -> tuple[list[Span], int]:
-    """The leads, and the microseconds from one sample to the next."""
+    """Return the leads, and the microseconds from one sample to the next."""
     count, flags = bodies[_LEADS][:2]
     defined = [struct.unpack_from("<IIB", bodies[_LEADS], 2 + 9 * n) for n in range(count)]
     # Samples are numbered from 1, though some writers put 0 for the first.

@@ -22,7 +22,7 @@ def open_wav(path: Path) -> Channels:
         signals = np.atleast_2d(stored.T)
         check_shape(path, *signals.shape)
         counts = swing(signals[:, :: 1 + signals.size // _PROBE_SAMPLES])
-    warnings = ["A WAV file has no calibration: the signal was scaled to a swing of 1 mV."]
+    warnings = ["A WAV file has no calibration, so the signal was scaled to a height of 1 mV."]
     if header.startswith(b"RIFF") and int.from_bytes(header[4:], "little") > size:
         warnings.append("The file is shorter than its header says.")
     if signals.dtype == np.uint8:

@@ -21,12 +21,12 @@ def open_arduino(path: Path) -> Several:
 
 
 def _rows(lines: Iterator[str]) -> Iterator[list[str]]:
-    """The lines as a table, whose header has the names that most of them give their values."""
+    """Yield the lines as a table. Its header has the names that most lines give their values."""
     head = list(islice(lines, _HEAD_LINES))
     names = Counter(tuple(name for name, _ in _NAMED.findall(line)) for line in head)
     header = names.most_common(1)[0][0]
     if header:
-        yield ["time"] * any(map(_STAMP.match, head)) + list(header)
+        yield ["time", *header] if any(map(_STAMP.match, head)) else list(header)
     for line in chain(head, lines):
         stamp = _STAMP.match(line)
         text = line[stamp.end() if stamp else 0 :].strip()

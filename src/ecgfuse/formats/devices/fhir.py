@@ -77,7 +77,7 @@ def _names(part: _Part) -> list[str]:
 
 
 def _leads(parts: list[_Part]) -> dict[str, list[Any]]:
-    """The pieces of SampledData under each lead's name, or else under its codes."""
+    """Return the pieces of SampledData under each lead's name, or else under its codes."""
     leads: dict[str, list[Any]] = {}
     for part in parts:
         sampled, names = part.get("valueSampledData", {}), _names(part)
@@ -124,7 +124,7 @@ def _unit(sampled: Any) -> str:
 
 
 def _values(path: Path, sampled: Any) -> Floats:
-    """`(samples, dimensions)`. E, L and U stand for an error and for values out of range."""
+    """Return `(samples, dimensions)`. E, L and U mark an error or a value out of range."""
     stored = np.array(_NO_VALUE.sub("nan", sampled["data"]).split(), np.float64)
     dimensions = int(sampled.get("dimensions", 1))
     check_shape(path, dimensions, len(stored))
@@ -133,7 +133,7 @@ def _values(path: Path, sampled: Any) -> Floats:
 
 
 def _stated(parts: list[_Part], pattern: str) -> float | None:
-    """The figure in the component that HealthKit names by `pattern`."""
+    """Return the figure in the component that HealthKit names by `pattern`."""
     for part in parts:
         if "valueQuantity" in part and re.search(pattern, " ".join(_names(part)), re.I):
             return float(part["valueQuantity"]["value"])
@@ -154,4 +154,4 @@ def _rate_hz(path: Path, pieces: list[Any], stated_hz: float | None) -> tuple[fl
         raise EcgfuseError(f"{path} states more than one sampling rate. Export it again.")
     if stated_hz or rate_hz < MAX_RATE_HZ:
         return stated_hz or rate_hz, []
-    return rate_hz / 1000, ["The period is too short for milliseconds: read as seconds."]
+    return rate_hz / 1000, ["The period is too short for milliseconds, so it was read as seconds."]

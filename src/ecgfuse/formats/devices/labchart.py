@@ -26,7 +26,7 @@ _DAY_S = 86400
 
 @dataclass(frozen=True)
 class _Block:
-    """`signals` are in millivolts if `units_mv` says 1, and `start_s` is NaN if not stated."""
+    """One block of samples. `units_mv` applies to `signals`, and `start_s` is NaN if not stated."""
 
     labels: list[str]
     units_mv: list[float | None]

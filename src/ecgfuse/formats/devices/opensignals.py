@@ -65,7 +65,7 @@ def require_ecg(path: Path, found: Several) -> Several:
 
 
 def ecg_rows(device: Mapping[str, Any]) -> list[int]:
-    """The sensors that are set to ECG, or else those that are set to nothing in particular."""
+    """Return the sensors that are set to ECG, or else those that are not set to any signal."""
     sensors = _sensors(device)
     rows = [row for row, sensor in enumerate(sensors) if is_ecg(sensor)]
     return rows or [row for row, sensor in enumerate(sensors) if _ANY_SENSOR.match(sensor)]
@@ -74,7 +74,7 @@ def ecg_rows(device: Mapping[str, Any]) -> list[int]:
 def calibrate(
     path: Path, device: Mapping[str, Any], fetch: Fetch, counter: Floats, warnings: Sequence[str]
 ) -> Channels:
-    """`fetch` serves the stored values of the `ecg_rows` of `device`."""
+    """Convert the stored values of the device's `ecg_rows`, which `fetch` serves, to millivolts."""
     rows, sensors, model = ecg_rows(device), _sensors(device), str(device.get("device")).lower()
     named = is_ecg(sensors[rows[0]])
     range_mv = _BITALINO_MV if "bitalino" in model else _PLUX_MV * bool(_PLUX_HUBS.search(model))
@@ -85,7 +85,7 @@ def calibrate(
         levels = 2.0 ** _bits(device)[rows]
         zeros, units_mv = levels / 2, (range_mv / levels).tolist()
         if not named:
-            warnings = [*warnings, "No sensor is set to ECG: calibrated as if each were."]
+            warnings = [*warnings, "No sensor is set to ECG, so each was calibrated as if it were."]
     else:
         warnings = [*warnings, "The device's gain is not known, so the values are plain counts."]
     # People type these labels, so only a lead's name is taken.

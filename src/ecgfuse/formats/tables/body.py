@@ -32,7 +32,7 @@ QUOTED_NOTHING = [""]
 def read_columns(
     path: Path, rows: Iterable[list[str]], line: int, places: Sequence[int], counter: int = -1
 ) -> tuple[list[Floats], list[str]]:
-    """The columns at `places` of `rows`, which begin at `line`, and warnings.
+    """Return the columns at `places` of `rows`, and warnings. The first row is line `line`.
 
     For programs whose layout is known. The column at `counter` keeps double precision.
     """
@@ -124,7 +124,7 @@ class Body:
         return {at: np.frombuffer(values, values.typecode) for at, values in self._values.items()}
 
     def _whole_columns(self, cells: list[tuple[str, ...]]) -> Floats | None:
-        """`(columns, rows)` if every row holds a sample, as in most of most files."""
+        """Return `(columns, rows)` if every row holds a sample, as is usual, or else None."""
         layout, grouping = self.layout, self._grouping or ""
         if self._footer or len(cells) <= max(layout.columns, default=0):
             return None
@@ -202,7 +202,7 @@ class Body:
 
 
 def _axes(layout: Layout, columns: dict[int, Floats]) -> list[int]:
-    """The columns that hold times or count rows, by their names or by their steady climb."""
+    """Return the columns that hold times or count rows, by their names or by their steady climb."""
 
     def is_axis(at: int, named: Caption) -> bool:
         if at in layout.clocks or named.is_time:

@@ -110,7 +110,7 @@ def caption(cell: str) -> Caption:
 
 
 def is_header(cells: Sequence[str]) -> bool:
-    """Whether `cells` name columns, as against being a title or a key with its value."""
+    """Return whether `cells` name columns, and are not a title or a key with its value."""
     filled = [cell for cell in cells if cell]
     if len(filled) == 2 and any(_LEAD_KEY.fullmatch(cell) for cell in filled):
         return False
@@ -135,7 +135,7 @@ def seconds_per(unit: str) -> float | None:
 
 
 def unit_row(cells: Sequence[str]) -> list[Caption] | None:
-    """The units in a row that holds units, such as the one under a header."""
+    """Return the units in a row of units, such as the one under a header, or else None."""
     units = [cell.strip("'\"()[] ") for cell in cells]
     found = [Caption("", millivolts_per(unit), seconds_per(unit)) for unit in units]
     known = sum(bool(one.unit_mv or one.unit_s) for one in found)
@@ -146,7 +146,7 @@ def unit_row(cells: Sequence[str]) -> list[Caption] | None:
 
 
 def read_notes(name: object, rows: Sequence[Sequence[str]]) -> Notes:
-    """What the title and metadata `rows` state."""
+    """Return the rate, the unit and the lead that the title and metadata `rows` state."""
     lines = [" \t".join(cell for cell in row if cell)[:300].lstrip("#% ") for row in rows]
     rates = {rate for line in lines if (rate := _rate_hz(line))}
     units = {

@@ -22,7 +22,7 @@ _UNEVEN_ADVICE = (
 
 @dataclass(frozen=True)
 class Stamps:
-    """One value per stored sample, NaN where there is none. `unit_s` is None if not stated."""
+    """A time stamp for each stored sample, or NaN. `unit_s` is None if no unit is stated."""
 
     values: Floats
     unit_s: float | None = None
@@ -31,7 +31,11 @@ class Stamps:
 
 @dataclass(frozen=True)
 class Grid:
-    """`stray` is the furthest that a stamp lies from the grid; rounding explains up to `noise`."""
+    """Evenly spaced times, with a gap of `lengths[i]` samples after the first `after[i]`.
+
+    `stray` is the furthest that a stamp lies from the grid, and `noise` is as much of that as
+    rounding explains.
+    """
 
     step: float
     after: Indices
@@ -87,7 +91,7 @@ def fit_grid(name: object, stamps: Stamps) -> Grid:
 
 
 def _skips_by_rounding(stamps: Stamps, step: float, excess: Floats) -> bool:
-    """Whether a clock in whole milliseconds skips numbers, as it must just below 1,000 Hz."""
+    """Return whether a millisecond clock skips numbers, as it must just below 1,000 Hz."""
     step_ms = step * 1000 * stamps.unit_s if stamps.unit_s else step
     if stamps.counts_samples or not math.isclose(step_ms, 1, rel_tol=1e-3):
         return False
@@ -99,7 +103,10 @@ def _skips_by_rounding(stamps: Stamps, step: float, excess: Floats) -> bool:
 
 
 def _catches_up(rows: Floats, times: Floats, gaps: Indices, step: float) -> NDArray[np.bool_]:
-    """Whether nearby stamps make up for each of `gaps`: then samples came late, but all came."""
+    """Return whether nearby stamps make up for each of `gaps`.
+
+    If they do, the samples only came late, and none was lost.
+    """
 
     def delay(before: int, after: int) -> Floats:
         first, last = np.maximum(gaps - before, 0), np.minimum(gaps + after, len(rows) - 1)
@@ -110,7 +117,7 @@ def _catches_up(rows: Floats, times: Floats, gaps: Indices, step: float) -> NDAr
 
 
 def _ticks(name: object, stamps: Floats) -> tuple[Floats, Floats]:
-    """The rows at which the stamp changes, and the time there since the first of them.
+    """Return the rows at which the stamp changes, and the time there since the first of them.
 
     Coarse stamps repeat, and say most about the time at the moment when they change.
     """

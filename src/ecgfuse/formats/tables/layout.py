@@ -17,7 +17,7 @@ from ecgfuse.formats.tables.rows import is_value
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` maps the position of each column of numbers or clock times to its caption.
+    """A table's layout. `columns` has the caption of each column of numbers or clock times.
 
     A `known` layout is a program's own: other cells are ignored, and no mark groups thousands.
     """
@@ -78,12 +78,19 @@ def find_layout(name: object, head: list[list[str]]) -> Layout:
     stray = (
         header and above[-1] != header and above[-1] in rest and re.search(r"\d", str(above[-1]))
     )
-    warnings = ["The text between the header and the first sample is no sample."] if stray else []
+    warnings = (
+        ["The text between the header and the first sample is no sample, and was skipped."]
+        if stray
+        else []
+    )
     return Layout(first, width, columns, header, clocks, read_notes(name, rest), warnings)
 
 
 def may_be_read(named: Caption) -> bool:
-    """Whether a column may hold a waveform or the time. `Event time` may, but `RR (ms)` may not."""
+    """Return whether a column may hold a waveform or the time.
+
+    `Event time` may, but `RR (ms)` may not.
+    """
     return is_waveform(named.label) or Caption(named.label).is_time
 
 
@@ -134,7 +141,7 @@ def _is_spoilt_sample(cells: list[str], width: int) -> bool:
 
 
 def _numbers_columns(row: list[str], following: list[list[str]]) -> bool:
-    """Whether `row` is the 0, 1, 2, ... that pandas writes for columns without names."""
+    """Return whether `row` is the 0, 1, 2, ... that pandas writes for columns without names."""
     labels = row[1:] if not row[0] else row
     if labels not in ([str(n + first) for n in range(len(labels))] for first in (0, 1)):
         return False
@@ -145,7 +152,7 @@ def _numbers_columns(row: list[str], following: list[list[str]]) -> bool:
 def _captions(
     name: object, above: list[list[str]], body: list[list[str]], numeric: list[int]
 ) -> tuple[list[str], list[Caption], list[list[str]]]:
-    """The header row, a caption per column, and the other rows `above` the samples."""
+    """Return the header row, a caption for each column, and the other rows `above` the samples."""
     width = max(map(len, body))
     needed = max(at for at in numeric if any(row[at:] and row[at] for row in body)) + 1
     units: list[Caption] = []
@@ -180,7 +187,7 @@ def _captions(
 
 
 def _is_note(row: list[str]) -> bool:
-    """Whether `row` is like `Unit,mV`, which speaks for the whole table."""
+    """Return whether `row` is like `Unit,mV`, which speaks for the whole table."""
     return len(row) == 2 and bool(row[0]) and unit_row(row[:1]) is None and ":" not in row[0][:-1]
 
 

@@ -36,7 +36,7 @@ _CLOCK = re.compile(
 
 
 def number(cell: str, grouping: str = "") -> float | None:
-    """The value of `cell`: NaN if it marks a missing sample, None if it is not a number.
+    """Return the value of `cell`, NaN if it marks a missing sample, or None if it is no number.
 
     `grouping` is the mark that separates thousands. Any other point or comma is the decimal mark.
     """
@@ -61,7 +61,7 @@ def number(cell: str, grouping: str = "") -> float | None:
 
 
 def numbers(cells: Sequence[str], grouping: str) -> Floats | None:
-    """`number` for a whole column at once. None if some cell needs a closer look."""
+    """Parse a whole column as `number` would. Return None if some cell needs a closer look."""
     text = "\n".join(cells)
     if "_" in text or (grouping and grouping in text):
         return None
@@ -73,7 +73,10 @@ def numbers(cells: Sequence[str], grouping: str) -> Floats | None:
 
 
 def grouping_mark(cells: Sequence[str]) -> str | None:
-    """Which of point and comma separates thousands in `cells`: "" for neither, None if unknown."""
+    """Return the point or comma that separates thousands in `cells`.
+
+    The result is "" if neither does, and None if the cells do not show it.
+    """
     text = "\n".join(cells)
     marks = [mark for mark in ".," if mark in text]
     decimal = [mark for mark in marks if _SURELY_DECIMAL[mark].search(text)]
@@ -87,7 +90,7 @@ def grouping_mark(cells: Sequence[str]) -> str | None:
 
 
 def clock_seconds(cell: str) -> float | None:
-    """The time in seconds that `cell` shows, such as `0:01.5` or `2024-05-01T09:30:00.002Z`."""
+    """Return the seconds in a time such as `0:01.5` or `2024-05-01T09:30:00.002Z`."""
     text = cell.translate(_PLAIN).strip()
     if ":" not in text:
         return math.nan if text.lower() in _MISSING else None

@@ -11,7 +11,7 @@ _MIN_RECORDING_SAMPLES = 100
 
 
 def is_ramp(values: Floats) -> bool:
-    """Whether `values` climb as time does, which neither an ECG nor a trigger does for long."""
+    """Return whether `values` climb steadily like time, which no ECG or trigger does for long."""
     steps = np.diff(values[np.isfinite(values)].astype(np.float64))
     rises, falls = steps[steps > 0], np.count_nonzero(steps < 0)
     if len(rises) < max(2, len(steps) // 20, 10 * int(falls)):
@@ -23,7 +23,7 @@ def is_ramp(values: Floats) -> bool:
 
 
 def is_counter(values: Floats) -> bool:
-    """Whether `values` count samples and wrap around, as a device's packet numbers do."""
+    """Return whether `values` count samples and wrap around, as a device's packet numbers do."""
     return values.max() + 1 in _COUNTER_PERIODS and bool(np.mean(np.diff(values) == 1) > 0.8)
 
 
@@ -65,7 +65,7 @@ def _ganglion_samples(packets: Floats) -> tuple[Floats, int]:
 
 
 def restarts(stamps: Floats) -> list[int]:
-    """The rows at which `stamps` fall back to their first value, if they fall nowhere else."""
+    """Return the rows where `stamps` go back to their first value, if they fall nowhere else."""
     falls = np.flatnonzero(stamps[1:] < stamps[:-1]) + 1
     lengths = np.diff([0, *falls, len(stamps)])
     over = (stamps[falls] == stamps[0]).all()

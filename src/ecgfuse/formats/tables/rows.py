@@ -44,7 +44,7 @@ def sample_rows(path: Path) -> Iterator[list[str] | Lines]:
 
 
 def is_value(cell: str) -> bool:
-    """Whether `cell` is a number or a clock time, and not a mark for a missing one."""
+    """Return whether `cell` is a number or a clock time, and not a mark for a missing one."""
     value = clock_seconds(cell) if ":" in cell else number(cell)
     return value is not None and value == value
 
@@ -123,7 +123,7 @@ def _turn(rows: Iterable[Iterable[str]]) -> Iterator[list[str]]:
 
 
 def _leads_in_rows(head: list[list[str]]) -> list[int]:
-    """The rows that each hold a lead or the time, or none if the leads are in columns."""
+    """Return the rows that each hold a lead or the time, or none if the leads are in columns."""
     width = max(map(len, head), default=0)
     wide = [at for at, row in enumerate(head) if len(row) > max(width / 2, 2)]
     if len(head) == HEAD_ROWS and any(head[-10:]):
@@ -133,7 +133,7 @@ def _leads_in_rows(head: list[list[str]]) -> list[int]:
 
 
 def _separator(path: Path, lines: Sequence[str]) -> str:
-    """The separator that leaves the largest share of the last lines' text in numbers."""
+    """Return the separator that leaves the largest share of the last lines' text in numbers."""
     last = [line[:500] for line in lines if line.strip()][-40:]
 
     def share(separator: str) -> float:

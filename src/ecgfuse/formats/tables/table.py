@@ -108,7 +108,10 @@ def _take_stamps(layout: Layout, columns: dict[int, Floats], axes: list[int]) ->
 
 
 def _judge_blanks(body: Body) -> tuple[list[int], list[int], list[str]]:
-    """Without a time column, which blank rows are missing samples: places, lengths, warnings."""
+    """Decide which blank rows of a table without times are missing samples.
+
+    Return where those gaps are, their lengths, and warnings.
+    """
     after, lengths = np.array(body.blanks_after), np.array(body.blanks)
     inside = after < body.count
     after, lengths = after[inside], lengths[inside]

@@ -29,11 +29,11 @@ def follow_stamps(name: object, channels: Channels, stamps: Stamps) -> Channels:
     channels = with_gaps(name, channels, grid.after, grid.lengths)
     warnings = [*channels.warnings, *warnings]
     if (values[1:] < values[:-1]).any():
-        warnings.append("Some time stamps step back a little: the rows are taken in file order.")
+        warnings.append("Some time stamps step back a little. The rows were kept in their order.")
     elif grid.stray > 1.05 * grid.noise + 0.25 * grid.step:
         warnings.append(
-            f"Time stamps repeat or stray by up to {grid.stray / grid.step:.1f} samples: "
-            "the samples are taken as evenly spaced."
+            f"Time stamps repeat or stray by up to {grid.stray / grid.step:.1f} samples. "
+            "The samples were taken to be evenly spaced."
         )
     rate_hz, slack = channels.rate_hz, channels.rate_slack
     unit_s, unit = next((size, unit) for top, size, unit in _UNITS if grid.step <= top)
@@ -41,7 +41,9 @@ def follow_stamps(name: object, channels: Channels, stamps: Stamps) -> Channels:
     # Steps of 1 in no stated unit may be milliseconds or may count samples, so they give no rate.
     if not stamps.counts_samples and (stamps.unit_s or dated or not math.isclose(grid.step, 1)):
         if not (stamps.unit_s or dated or unit_s == 1 or rate_hz):
-            warnings.append(f"Time has no stated unit and steps by {grid.step:g}: read as {unit}.")
+            warnings.append(
+                f"The time has no unit. It steps by {grid.step:g}, and was read as {unit}."
+            )
         unit_s = stamps.unit_s or unit_s
         measured_hz, error = 1 / grid.step / unit_s, 2 * grid.stray / grid.span + 1e-7
         if rate_hz is None:

@@ -42,7 +42,7 @@ class _SignalFile:
         self.frames = header.frames or self.stored
 
     def read(self, start: int, stop: int) -> Indices:
-        """`(frames, slots)`, cut at the end of the record."""
+        """Return `(frames, slots)` of stored values, cut at the end of the record."""
         stop = min(stop, self.frames)
         if stop > self.stored:
             raise EcgfuseError(
@@ -52,7 +52,7 @@ class _SignalFile:
         return read_frames(self.header_path, self.path, self.signals, min(start, stop), stop)
 
     def slots(self, row: int) -> slice:
-        """The columns of a frame that hold the header's signal number `row`."""
+        """Return the columns of a frame that hold the header's signal number `row`."""
         position = self.rows.index(row)
         first = sum(signal.per_frame for signal in self.signals[:position])
         return slice(first, first + self.signals[position].per_frame)
@@ -104,7 +104,7 @@ def _open_signals(path: Path, header: Header) -> Channels:
 
 
 def _usable_rows(path: Path, signals: tuple[Signal, ...]) -> tuple[list[int], list[str]]:
-    """The voltages whose files are present, at the highest rate among them, and warnings."""
+    """Return the fastest of the voltage signals whose files are present, and warnings."""
     rows = [row for row, signal in enumerate(signals) if millivolts_per(signal.unit)]
     if not rows:
         raise EcgfuseError(f"{path} has no signal in V, mV or uV. Correct the header's units.")
@@ -122,7 +122,9 @@ def _usable_rows(path: Path, signals: tuple[Signal, ...]) -> tuple[list[int], li
     rows = [row for row in rows if signals[row].file not in missing]
     fastest = max(signals[row].per_frame for row in rows)
     if slower := [signals[row].label for row in rows if signals[row].per_frame < fastest]:
-        warnings.append(f"Left out for their lower sampling rate: {', '.join(slower)}.")
+        warnings.append(
+            f"These leads were left out for a lower sampling rate: {', '.join(slower)}."
+        )
     return [row for row in rows if signals[row].per_frame == fastest], warnings
 
 

@@ -24,7 +24,7 @@ _DIRECT = (*_WORDS, 24, 212)
 
 
 def frames_stored(path: Path, signals: Sequence[Signal]) -> int | None:
-    """How many whole frames the file of `signals` holds; None if it is compressed."""
+    """Return how many whole frames the file of `signals` holds, or None if it is compressed."""
     code = signals[0].format
     if code > 500:
         return None
@@ -36,7 +36,7 @@ def frames_stored(path: Path, signals: Sequence[Signal]) -> int | None:
 def read_frames(
     header: Path, path: Path, signals: Sequence[Signal], start: int, stop: int
 ) -> Indices:
-    """Frames `start` to `stop` of the file `path`, which holds `signals`: `(frames, slots)`."""
+    """Return frames `start` to `stop` of the file that holds `signals`, as `(frames, slots)`."""
     code, slots = signals[0].format, sum(signal.per_frame for signal in signals)
     if code not in _DIRECT:
         return _read_with_wfdb(header, signals, start, stop)
@@ -66,8 +66,14 @@ def unpack(data: bytes, code: int) -> Indices:
 
 
 def _read_with_wfdb(header: Path, signals: Sequence[Signal], start: int, stop: int) -> Indices:
-    """The rare formats: first differences, 10-bit packing and FLAC."""
-    import wfdb
+    """Read the rare formats with `wfdb`: first differences, 10-bit packing and FLAC."""
+    try:
+        import wfdb
+    except ImportError:
+        raise EcgfuseError(
+            f"{header} is in WFDB format {signals[0].format}, which needs the package wfdb. "
+            "Install it with `pip install wfdb`."
+        ) from None
 
     # wfdb opens files with fsspec, to which these characters mean addresses and patterns. An
     # absolute path without them can only be a local file.
