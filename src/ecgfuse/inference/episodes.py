@@ -1,11 +1,13 @@
 """From a timeline of windows to episodes, and to each class's share of the time."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices, Mask
-from ecgfuse.inference.results import Episode, Span
+from ecgfuse.formats import Source
+from ecgfuse.inference.results import Episode, Prediction, Span
 from ecgfuse.inference.saved import ModelCard
 from ecgfuse.signal.segment import Window
 
@@ -40,6 +42,19 @@ def find_episodes(
             episodes += [Episode(name, *times) for times in _runs(found, starts, ends)]
     shares = np.average(present, axis=0, weights=ends - starts).round(4).tolist()
     return sorted(episodes, key=lambda e: e.start_s), dict(zip(classes, shares, strict=True))
+
+
+def accept_mixture(prediction: Prediction, card: ModelCard, source: Source) -> Prediction:
+    """A recording whose parts are surely of different classes has episodes, and is not uncertain.
+
+    The mean of such parts' probabilities is under any threshold, so the parts decide in its place.
+    """
+    present = [name for name, share in prediction.burden.items() if share > 0]
+    stretches = {(each.start_s, each.end_s) for each in prediction.episodes}
+    if not prediction.uncertain or len(present) < 2 or len(stretches) == 1:
+        return prediction
+    doubts = [span.uncertain for span in prediction.timeline if span.readable]
+    return replace(prediction, uncertain=sum(doubts) > len(doubts) / 2)
 
 
 def _smooth(probabilities: Floats, weights: Floats) -> Indices:

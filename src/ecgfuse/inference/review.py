@@ -7,7 +7,7 @@ one. Each check here looks for one kind of fault, whatever the model.
 from collections.abc import Callable
 
 from ecgfuse.formats import Source
-from ecgfuse.inference import signal_checks
+from ecgfuse.inference import episodes, rhythm_checks, signal_checks
 from ecgfuse.inference.results import Prediction
 from ecgfuse.inference.saved import ModelCard
 
@@ -16,12 +16,14 @@ Check = Callable[[Prediction, ModelCard, Source], Prediction]
 
 # They run in this order, on unreadable predictions too.
 CHECKS: tuple[Check, ...] = (
+    episodes.accept_mixture,
     signal_checks.check_model,
     signal_checks.check_paper,
     signal_checks.check_sampling_rate,
     signal_checks.check_kind_of_signal,
     signal_checks.check_unit,
     signal_checks.check_leads,
+    rhythm_checks.check_events,
 )
 
 
