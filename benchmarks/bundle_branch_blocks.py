@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ecgfuse import Recording, load_model
 from ecgfuse.datasets import DatasetOptions, select_records
-from ecgfuse.tasks import split_label
 
 
 def main() -> None:
@@ -15,7 +14,7 @@ def main() -> None:
     options = DatasetOptions(name="chapman", task="findings", limit=1000, min_patients=1)
     records = select_records(options, Path()).labelled()[0]
     for block in ("LBBB", "RBBB"):
-        sources = [each.open() for each in records if block in split_label(each.label)[0]]
+        sources = [each.open() for each in records if block in each.label.present]
         recordings = (Recording(s.read(s.leads), s.rate_hz, s.leads) for s in sources)
         found = sum("CD" in model.predict(recording).labels for recording in recordings)
         print(f"{block}: {found} of {len(sources)} are called CD")

@@ -13,13 +13,10 @@ from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.evaluation.splits import read_split
 from ecgfuse.inference.heads.layers import Logistic
 from ecgfuse.pipeline.launch import open_study
-from ecgfuse.study.features import open_features
-from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.pipeline.train import open_fold
 from ecgfuse.tasks.single_label import softmax
-from ecgfuse.training.folds import Fold
 
 C = 0.001
 
@@ -35,10 +32,7 @@ def in_the_span(x: Floats, y: Indices, unseen: Floats) -> Floats:
 
 
 def main(folder: str) -> None:
-    study = open_study(Path(folder))
-    index = SegmentIndex.read(study.segments)
-    fold = Fold(0, index, read_split(study.split), open_features(study, index, 0), {}, 0)
-    examples = fold.examples("all", "train")
+    examples = open_fold(open_study(Path(folder)), 0).examples("all", "train")
     examples.standardise()
     x, y = np.ascontiguousarray(examples.views[0]), examples.targets.argmax(axis=1)
     labels = np.array([np.where(examples.patients % 5 == k, -1, y) for k in range(6)])

@@ -12,7 +12,8 @@ import pandas as pd
 
 from ecgfuse import EcgfuseError, environment, load_model, read
 from ecgfuse.errors import exit_on_error
-from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.pipeline.launch import open_study
+from ecgfuse.study.stores import open_cohort
 
 DS1 = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"
 DS2 = "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 231 232 233 234"
@@ -54,7 +55,7 @@ def from_raw_files(study: Path, annotated: pd.DataFrame) -> pd.DataFrame:
 
 def main(study: Path) -> None:
     beats = pd.read_csv(study / "metrics" / "predictions.csv", dtype={"recording": str})
-    used = SegmentIndex.read(study / "data" / "segments.zarr").table["recording"]
+    used = open_cohort(open_study(study)).table["recording"]
     tested = set(beats["recording"])
     if (tested, set(used) - tested) != (set(DS2.split()), set(DS1.split())):
         raise EcgfuseError(f"{study} does not train on DS1 and test on DS2. Use mitdb-ds2.")

@@ -14,10 +14,11 @@ from benchmarks.timing import Comparison, race, show
 from ecgfuse import environment
 from ecgfuse.arrays import Images
 from ecgfuse.inference.encoders import Timm
+from ecgfuse.inference.leads import ExampleRows
 from ecgfuse.networks.extractor import Extractor
-from ecgfuse.store import create_rows, create_store, open_array
+from ecgfuse.store import StoredRows, create_rows, create_store, open_array
 from ecgfuse.tasks import task_for
-from ecgfuse.training.batches import Batches, ViewRows
+from ecgfuse.training.batches import Batches, Feed
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.loop import Trainer
 from ecgfuse.training.network import Network
@@ -103,8 +104,10 @@ def training_step() -> Comparison:
             create_rows(draft, "values", images.shape, np.uint8)[:] = images
         options = TrainingOptions(epochs=1, batch_size=batch, learning_rate=1e-4)
         task = task_for("abcd")
-        view = ViewRows(open_array(Path(folder, "view.zarr"), "values"))
-        trainer = Trainer(network, Batches([view]), task, options, 0)
+        stored, rows = StoredRows(open_array(Path(folder, "view.zarr"), "values")), np.arange(count)
+        trainer = Trainer(
+            network, Batches([Feed(ExampleRows(stored, rows))], rows[:, None]), task, options, 0
+        )
         samples = Samples.of(np.arange(count), np.eye(4, dtype=np.float32)[labels])
         error = abs(trainer.run_epoch(samples, 0) - peer())
         assert error < 1e-2

@@ -19,9 +19,8 @@ from ecgfuse.datasets.database import Record
 from ecgfuse.datasets.options import DatasetOptions
 from ecgfuse.datasets.selection import select_records
 from ecgfuse.errors import exit_on_error
-from ecgfuse.inference.model import Model
 from ecgfuse.inference.results import Prediction
-from ecgfuse.tasks import split_label
+from ecgfuse.library.model import Model
 
 BY_NUMBER = {"test": "*[05]", "validation": "*6"}
 FIBRILLATION = {"AFIB", "AFL", "AFLT"}
@@ -59,20 +58,20 @@ def recording_of(record: Record, leads: list[str]) -> Recording:
 def cases(role: str) -> Iterator[tuple[list[str], Recording]]:
     """Each recording of one lead, and the rows that it counts in."""
     for record in records_of(role, name="cinc2017", **BY_NUMBER):
-        yield [HANDHELD[record.label]], recording_of(record, ["I"])
+        yield [HANDHELD[min(record.label.present)]], recording_of(record, ["I"])
     for name, options in (
         ("Chapman", {"name": "chapman", "task": "findings", **BY_NUMBER}),
         ("PTB-XL", {"name": "ptbxl", "task": "all"}),
     ):
         for record in records_of(role, min_patients=1, **options):
-            found = set(split_label(record.label)[0])
+            found = set(record.label.present)
             row = f"Resting, {'fibrillation' if found & FIBRILLATION else 'no fibrillation'}"
             paced = ["Resting, paced"] * ("PACE" in found and not found & FIBRILLATION)
             yield [row, f"{row}, {name}", *paced], recording_of(record, ["II"])
             yield [f"{row}, lead I"], recording_of(record, ["I"])
     for record in holter_windows(role):
-        if record.label in HOLTER:
-            yield [HOLTER[record.label]], recording_of(record, ["ECG1"])
+        if (label := min(record.label.present, default="")) in HOLTER:
+            yield [HOLTER[label]], recording_of(record, ["ECG1"])
 
 
 def holter_windows(role: str) -> list[Record]:

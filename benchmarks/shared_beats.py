@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.timing import Comparison, race, show
 from ecgfuse import EcgfuseError, environment, read
 from ecgfuse.errors import exit_on_error
-from ecgfuse.inference.leads import LeadGroups
-from ecgfuse.inference.rendering import render_views
+from ecgfuse.inputs import SIGNALS
 from ecgfuse.signal.segment import Window
+from ecgfuse.signal.windows import Windows
 from ecgfuse.views import MedianBeat, Rhythm, Scalogram
 
 RATE_HZ, RECORDS = 100, 8
@@ -29,15 +29,15 @@ def run() -> list[Comparison]:
     if len(paths) < RECORDS:
         raise EcgfuseError(f"{folder} has under {RECORDS} records. Point ECGFUSE_DATA at them.")
     signals = np.concatenate([read(path).signals for path in paths])
-    window, lead = np.divmod(np.arange(len(signals)), 12)
-    groups = LeadGroups("joint", 12, lead, window)
+    present = np.ones((RECORDS, 12), bool)
 
     def apart() -> dict[str, Any]:
         return {name: view.render(signals, RATE_HZ) for name, view in VIEWS.items()}
 
     def compare(segmenter: Window, work: str, required: float) -> Comparison:
         def together() -> dict[str, Any]:
-            return render_views(VIEWS, segmenter, RATE_HZ, signals, groups)
+            windows = Windows(signals, present, RATE_HZ, shared_beats=segmenter.shared_beats)
+            return {name: SIGNALS.render(view, windows) for name, view in VIEWS.items()}
 
         ours, theirs = together(), apart()
         if segmenter.shared_beats:

@@ -7,7 +7,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ecgfuse.store import create_rows, create_store, open_array, shards_of
+from ecgfuse.inference.leads import ExampleRows
+from ecgfuse.store import StoredRows, create_rows, create_store, open_array, shards_of
 from ecgfuse.training.sampling import choose_samples
 
 BEATS = (4614, 1426, 680, 600, 415, 334, 334, 185, 108, 93)
@@ -25,7 +26,8 @@ def main() -> None:
                 some = patterns[labels[rows]]
                 images[rows] = some + random.integers(0, 128, some.shape, np.uint8)
         start = time.perf_counter()
-        view = open_array(Path(folder, "view.zarr"), "values")
+        stored = StoredRows(open_array(Path(folder, "view.zarr"), "values"))
+        view = ExampleRows(stored, np.arange(len(labels)))
         targets = np.eye(len(BEATS), dtype=np.float32)[labels]
         samples = choose_samples("smote-enn", [view], np.arange(len(labels)), targets, 0)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000

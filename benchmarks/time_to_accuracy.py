@@ -10,16 +10,17 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from unittest.mock import patch
 
 from ruamel.yaml import YAML
 
+from ecgfuse.evaluation.splits import read_split
 from ecgfuse.options import parse
 from ecgfuse.params import Params
 from ecgfuse.pipeline import split
 from ecgfuse.study.paths import Study
-from ecgfuse.training import fold_networks
+from ecgfuse.study.stores import open_cohort, open_view
 from ecgfuse.training.checkpoint import Epoch
+from ecgfuse.training.encoders import EncoderFit
 from ecgfuse.workflows import in_process
 
 RECIPE = Path(__file__).parents[1] / "recipes" / "bimodal.yaml"
@@ -41,11 +42,12 @@ def curve(study: Study) -> list[tuple[float, float]]:
     """The seconds used and the validation accuracy after each epoch."""
     points, start = [], time.process_time()
 
-    def note(history: list[Epoch]) -> None:
+    def note(name: str, history: list[Epoch]) -> None:
         points.append((time.process_time() - start, history[-1]["validation_accuracy"]))
 
-    with TemporaryDirectory() as checkpoints, patch.object(fold_networks, "_Log", lambda *_: note):
-        next(fold_networks.train_networks(study, Path(checkpoints)))
+    cohort = open_cohort(study)
+    views = {name: open_view(study, cohort, name) for name in study.params.views}
+    next(EncoderFit(cohort, views, read_split(study.split), study.params, on_epoch=note).networks())
     print(", ".join(f"{accuracy:.3f} at {seconds:.0f} s" for seconds, accuracy in points))
     return points
 

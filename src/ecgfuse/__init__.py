@@ -8,22 +8,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ecgfuse.errors import EcgfuseError
+    from ecgfuse.errors import EcgfuseError, EcgfuseWarning
     from ecgfuse.formats import read
-    from ecgfuse.inference.model import load_model
+    from ecgfuse.library.embedder import Embedder
+    from ecgfuse.library.estimators import Classifier, Regressor
+    from ecgfuse.library.model import load_model
+    from ecgfuse.library.simulation import simulate
     from ecgfuse.measurement import measure
     from ecgfuse.recording import Recording
     from ecgfuse.views import render
 
-__all__ = ["EcgfuseError", "Recording", "load_model", "measure", "read", "render"]
+__all__ = [
+    "Classifier",
+    "EcgfuseError",
+    "EcgfuseWarning",
+    "Embedder",
+    "Recording",
+    "Regressor",
+    "load_model",
+    "measure",
+    "read",
+    "render",
+    "simulate",
+]
 
 _HOMES = {
+    "Classifier": "library.estimators",
     "EcgfuseError": "errors",
+    "EcgfuseWarning": "errors",
+    "Embedder": "library.embedder",
     "Recording": "recording",
-    "load_model": "inference.model",
+    "Regressor": "library.estimators",
+    "load_model": "library.model",
     "measure": "measurement",
     "read": "formats",
     "render": "views",
+    "simulate": "library.simulation",
 }
 
 

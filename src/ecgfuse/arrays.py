@@ -1,7 +1,8 @@
 """Names for array types. Docstrings give the shapes."""
 
 import sys
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +20,26 @@ Values = Any
 training and export."""
 
 
+class Rows(Protocol):
+    """An array, or anything that gives one for a list of rows: a store, or a view that is made
+    on demand."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    def __getitem__(self, rows: Indices, /) -> NDArray[Any]: ...
+
+
+def batches_of(count: int, size: int) -> Iterator[Indices]:
+    """Yield the numbers from 0 to `count`, `size` at a time."""
+    return (np.arange(start, min(start + size, count)) for start in range(0, count, size))
+
+
 def library_of(values: Values) -> Any:
-    """NumPy or PyTorch, whose functions have the same names. Never imports PyTorch."""
+    """Return NumPy or PyTorch, whose functions have the same names. It never imports PyTorch."""
     return np if isinstance(values, np.ndarray) else sys.modules["torch"]
 
 
 def precise(values: Values) -> Values:
-    """An array as float64. A tensor keeps its type."""
+    """Return an array as float64. A tensor keeps its type."""
     return values.astype(np.float64, copy=False) if isinstance(values, np.ndarray) else values

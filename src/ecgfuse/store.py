@@ -1,7 +1,10 @@
 """Versioned Zarr stores: sharded arrays, tables and attributes, with reproducible bytes."""
 
+import hashlib
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,19 +14,17 @@ import zarr
 from numpy.typing import DTypeLike, NDArray
 from zarr.codecs import BloscCodec
 
-from ecgfuse.arrays import Indices
+from ecgfuse.arrays import Indices, Shape
 from ecgfuse.atomic import replacing
 from ecgfuse.errors import EcgfuseError
 
-STORE_VERSION = 2
-"""Format 2 added attributes and arrays that format 1 does without, so both are read alike."""
+STORE_VERSION = 3
+"""`study/stores.py` describes the current format, and `study/released.py` the earlier ones."""
 
 # Few large files, because DVC hashes each one; small enough that a worker holds one with ease.
 _SHARD_BYTES = 32 * 2**20
 _SHARD_ROWS = 256
-# Given a list of rows, Zarr's sharding codec builds an index of 90 bytes for every value in them.
-# Longer rows than this are read as slices.
-_INDEXED_ROW_VALUES = 2**14
+_READ_VALUES = 2**22
 
 
 @contextmanager
@@ -61,13 +62,18 @@ def open_array(path: Path, name: str, mode: Literal["r", "r+"] = "r") -> "zarr.A
 
 
 def create_rows(
-    path: Path, name: str, shape: Sequence[int], dtype: DTypeLike, chunk_bytes: int = 2**16
+    path: Path,
+    name: str,
+    shape: Sequence[int],
+    dtype: DTypeLike,
+    chunk_bytes: int = 2**16,
+    most_rows: int = _SHARD_ROWS,
 ) -> "zarr.Array[Any]":
     """Create an array with a row per segment. Reading one row reads about `chunk_bytes`."""
     row_bytes = int(np.prod(shape[1:])) * np.dtype(dtype).itemsize
     # Zarr's cost is per chunk, so short rows share one.
-    chunk_rows = _power_of_two(chunk_bytes // row_bytes, _SHARD_ROWS)
-    shard_rows = _power_of_two(_SHARD_BYTES // row_bytes, _SHARD_ROWS)
+    chunk_rows = _power_of_two(chunk_bytes // row_bytes, most_rows)
+    shard_rows = _power_of_two(_SHARD_BYTES // row_bytes, most_rows)
     return open_store(path, "r+").create_array(
         name,
         shape=tuple(shape),
@@ -86,21 +92,53 @@ def shards_of(array: "zarr.Array[Any]") -> list[slice]:
     return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
 
 
-def take_rows(array: Any, rows: Indices) -> NDArray[Any]:
-    """`array[rows]`, for a Zarr or NumPy array."""
-    distinct, places = np.unique(rows, return_inverse=True)
-    if np.prod(array.shape[1:]) <= _INDEXED_ROW_VALUES or not len(rows):
-        return np.asarray(array[distinct])[places]
-    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
-    return np.concatenate([array[int(run[0]) : int(run[-1]) + 1] for run in runs])[places]
+@dataclass(frozen=True)
+class StoredRows:
+    """A Zarr array that is read by lists of rows. `fold` picks an entry of its second axis."""
+
+    array: Any
+    fold: int | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.array.shape[0], *self.array.shape[1 if self.fold is None else 2 :]
+
+    def __getitem__(self, rows: Indices) -> NDArray[Any]:
+        # Zarr reads a slice far faster than a list of rows, so rows that lie close are one read.
+        distinct, places = np.unique(rows, return_inverse=True)
+        longest = max(_READ_VALUES // math.prod(self.array.shape[1:]), 1)
+        breaks = (np.diff(distinct) > 2 * self.array.chunks[0]) | (np.diff(distinct // longest) > 0)
+        parts = [np.empty((0, *self.shape[1:]), self.array.dtype)]
+        for run in np.split(distinct, np.flatnonzero(breaks) + 1) if len(rows) else ():
+            span = slice(int(run[0]), int(run[-1]) + 1)
+            parts.append(self.array[span if self.fold is None else (span, self.fold)][run - run[0]])
+        return np.concatenate(parts)[places]
+
+
+def digest(path: Path) -> str:
+    """Return a hash of a file, or of the names and the contents of all files in a store."""
+    total = hashlib.sha256()
+    for file in sorted(path.rglob("*"), key=Path.as_posix) if path.is_dir() else [path]:
+        if file.is_file():
+            with file.open("rb") as stream:
+                total.update(hashlib.file_digest(stream, "sha256").digest())
+            total.update(file.relative_to(path).as_posix().encode())
+    return total.hexdigest()
 
 
 def write_array(path: Path, name: str, values: NDArray[Any]) -> None:
     """Write an array that is always read whole, as one file."""
     chunks = tuple(max(size, 1) for size in values.shape)
     dtype = str if values.dtype.kind in "OUT" else values.dtype
+    # Grouping the bytes of numbers by their significance makes them compress far better.
+    codec: Any = "auto" if dtype is str else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
     array = zarr.create_array(
-        path / name, shape=values.shape, dtype=dtype, chunks=chunks, overwrite=True
+        path / name,
+        shape=values.shape,
+        dtype=dtype,
+        chunks=chunks,
+        compressors=codec,
+        overwrite=True,
     )
     array[...] = values
 

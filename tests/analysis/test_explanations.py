@@ -41,7 +41,7 @@ def test_the_gradient_is_that_of_the_saved_classifier(kind, fusion):
     classifier, row, step = classifier_of(kind, fusion), np.array([3.0, *[0.3] * 7]), 1e-3
 
     def log_odds(rows):
-        p = classifier.probabilities({"a": rows[:, :4], "b": rows[:, 4:]})[:, 2]
+        p = classifier([rows[:, :4], rows[:, 4:]])[:, 2]
         return np.log(p / (1 - p))
 
     expected = (log_odds(row + step * np.eye(8)) - log_odds(row - step * np.eye(8))) / (2 * step)

@@ -14,10 +14,10 @@ from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.encoders import ENCODERS
 from ecgfuse.inference.heads import HEADS
-from ecgfuse.inference.model import Model
 from ecgfuse.inference.predictor import Predictor
+from ecgfuse.library.model import Model
 from ecgfuse.pipeline import render
-from ecgfuse.store import open_array
+from ecgfuse.study.stores import open_cohort
 from ecgfuse.training import export, export_graph
 from ecgfuse.workflows import in_process
 
@@ -58,14 +58,15 @@ JOININGS = {
 
 @pytest.fixture(scope="module")
 def fit(tmp_path_factory):
-    """`fit(changes)` gives the predictor, and segments `(batch, leads, samples)`."""
+    """`fit(changes)` gives the predictor, and five windows."""
     cut = study_of(tmp_path_factory.mktemp("cut"), RHYTHM | TWO_LEADS)
     in_process.prepare(cut)
-    signals = open_array(cut.segments, "signals")[:10].reshape(5, 2, -1)
+    cohort = open_cohort(cut)
+    signals = cohort.windows(cohort.segments[:5])
 
     def run(changes):
         study = study_of(tmp_path_factory.mktemp("study"), changes | TWO_LEADS)
-        shutil.copytree(cut.segments, study.segments)
+        shutil.copytree(cut.data, study.data)
         for view in study.params.views:
             render.run(study, view)
         in_process.fit(study)
@@ -87,9 +88,7 @@ def command(*arguments):
 def assert_file_repeats(predictor, signals, target):
     export.export_onnx(predictor, target)
     (found,) = onnxruntime.InferenceSession(target).run(None, export.inputs_of(predictor, signals))
-    expected = export.saved_answers(
-        predictor, export.inputs_of(predictor, signals), predictor.fold_numbers(None)
-    )
+    expected = export.saved_answers(predictor, signals, predictor.fold_numbers(None))
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
@@ -102,7 +101,7 @@ def test_the_graph_repeats_every_fusion_and_lead_mode(name, fit):
         found = export_graph.Graph(predictor, folds).eval()(*views)
     np.testing.assert_allclose(
         found,
-        export.saved_answers(predictor, export.inputs_of(predictor, signals), folds),
+        export.saved_answers(predictor, signals, folds),
         atol=1e-5,
     )
 
@@ -135,7 +134,10 @@ def test_the_file_answers_as_predict_does(fold, model, tmp_path):
     predictor, recording = Predictor(model), simulate("AFIB", 5, 0)
     clean = predictor.card.denoise.apply(recording.signals[1], recording.rate_hz)
     views = export.inputs_of(
-        predictor, predictor.card.segment.cut(clean, predictor.card.denoise.rate_hz)[1][None]
+        predictor,
+        predictor.card.segment.windows([clean], [np.zeros(1, int)], predictor.card.denoise.rate_hz)[
+            0
+        ],
     )
     found = dict(zip(notes["classes"], session.run(["probabilities"], views)[0][0], strict=True))
     assert found == pytest.approx(
@@ -169,7 +171,7 @@ def test_a_folder_with_graphs_predicts_alike_without_pytorch(fit, tmp_path):
     predictor, _ = fit(
         MAPS | {"encoders.default.channels": [8, 16], "encoders.default.pooling": "height"}
     )
-    command("--model", predictor.folder, "--folder", "--out", tmp_path / "fast")
+    command("--model", predictor.name, "--folder", "--out", tmp_path / "fast")
     recording = simulate("SB", 5, 0)
     np.savez(tmp_path / "x.npz", signals=recording.signals)
     script = f"""import ecgfuse, numpy, sys
@@ -180,7 +182,7 @@ assert not {{"torch", "pandas", "zarr"}} & set(sys.modules)"""
     expected = Model(predictor).predict(recording).probabilities.values()
     assert found == pytest.approx([*expected], abs=1e-5)
     with pytest.raises(EcgfuseError, match="exists and is not a saved model"):
-        command("--model", predictor.folder, "--folder", "--out", tmp_path)
+        command("--model", predictor.name, "--folder", "--out", tmp_path)
 
 
 def test_bad_requests_are_refused(model, tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from studies import (
     RHYTHM,
@@ -22,8 +23,11 @@ from typer.testing import CliRunner
 from ecgfuse.cli import app
 from ecgfuse.cli.audit import _unchanged_stages
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.pipeline import fingerprint, split
+from ecgfuse.pipeline import fingerprint
 from ecgfuse.pipeline.launch import open_study
+from ecgfuse.store import write_array
+from ecgfuse.study.stores import open_recordings
+from ecgfuse.training import fit
 from ecgfuse.workflows import audit
 
 SCORES = ("accuracy", "balanced_accuracy", "macro_f1")
@@ -65,22 +69,21 @@ def built(tmp_path_factory):
 
 @pytest.fixture
 def ran(monkeypatch):
-    """The stages that the audit runs, with repeats."""
+    """The steps that the audit runs, with repeats."""
     names = []
-    for name in ("segment", "render", "encoders", "features"):
-        stage = getattr(audit, name)
+    for module, name in ((audit.in_process, "prepare"), (fit, "encode")):
 
-        def run(*arguments, name=name, real=stage.run):
+        def run(*arguments, name=name, real=getattr(module, name)):  # noqa: B008
             names.append(name)
-            real(*arguments)
+            return real(*arguments)
 
-        monkeypatch.setattr(stage, "run", run)
+        monkeypatch.setattr(module, name, run)
     return names
 
 
 def test_each_side_is_the_study_with_that_split(command, built, tmp_path, ran):
     result = json.loads(command(MEMORISER | {"split.by": "recording"}, "--json").stdout)
-    assert ran == ["segment", "encoders", "render", "features"]
+    assert ran == ["prepare", "encode"]
     assert [path.name for path in tmp_path.iterdir()] == ["params.yaml"]
     leaky = run_study(tmp_path / "leaky", MEMORISER | {"split.by": "segment"})
     for by, scores in {"patient": metrics(built), "segment": metrics(leaky.folder)}.items():
@@ -102,22 +105,16 @@ def test_a_hold_out_scored_by_recording_is_audited_per_segment(command):
 
 
 def test_one_segment_a_patient_leaves_no_gap(command, monkeypatch):
-    def alone(*arguments, real=audit.segment.run):
-        from ecgfuse.store import read_table, write_array
+    def alone(study, real=audit.in_process.prepare):
+        real(study)
+        found = open_recordings(study.denoised)
+        write_array(study.denoised, "recordings/patient", found.table["recording"].to_numpy())
+        write_array(
+            study.denoised, "recordings/database", np.array(found.task.labels(found.targets))
+        )
 
-        real(*arguments)
-        store = arguments[0].segments
-        table = read_table(store, "segments")
-        write_array(store, "segments/patient", table["recording"].to_numpy())
-        write_array(store, "segments/database", table["label"].to_numpy())
-
-    monkeypatch.setattr(audit.segment, "run", alone)
-    splits = []
-    monkeypatch.setattr(
-        split, "write_csv", lambda *a, real=split.write_csv: (splits.append(a[1]), real(*a))
-    )
+    monkeypatch.setattr(audit.in_process, "prepare", alone)
     shown = command(RHYTHM | {"dataset.limit": 24}, "--json")
-    assert splits[0].equals(splits[1])
     assert [json.loads(shown.stdout)["gap"][key] for key in SCORES] == [0, 0, 0]
     assert "there can be no gap" in shown.stderr and "from one database alone" in shown.stderr
 
@@ -132,12 +129,12 @@ def test_what_cannot_be_audited_is_refused(command):
 @pytest.mark.parametrize(
     ("stale", "edited", "expected"),
     [
-        ({"split", "encoders"}, None, ["encoders"]),
-        ({"features@beat"}, None, ["encoders", "features"]),
-        ({"render@beat"}, None, ["encoders", "render", "features"]),
-        ({"ingest"}, None, ["segment", "encoders", "render", "features"]),
-        (set(), "data/fingerprints/render.json", ["encoders", "render", "features"]),
-        (set(), "models/encoders/beat/encoder.json", ["encoders", "features"]),
+        ({"split"}, None, []),
+        ({"features@beat"}, None, ["encode"]),
+        ({"render@beat"}, None, ["prepare", "encode"]),
+        ({"ingest"}, None, ["prepare", "encode"]),
+        (set(), "data/fingerprints/render.json", ["prepare", "encode"]),
+        (set(), "data/fingerprints/encoders.json", ["encode"]),
     ],
 )
 def test_only_current_outputs_are_reused(stale, edited, expected, built, tmp_path, ran):
@@ -158,8 +155,8 @@ def test_trained_encoders_are_trained_again_for_the_other_split(tmp_path, ran):
     before = digests(tmp_path, ".")
     ran.clear()
     reusing = audit.audit(study, STAGES | views)
-    assert ran.count("encoders") == 1
-    assert audit.audit(study, ()) == reusing and ran.count("encoders") == 3
+    assert ran == ["encode"] * 4
+    assert audit.audit(study, ()) == reusing and ran.count("prepare") == 1
     assert digests(tmp_path, ".") == before
 
 

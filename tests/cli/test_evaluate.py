@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ import ecgfuse
 from ecgfuse.cli import app
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.evaluation.overlap import describe_overlap
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.workflows import external
 from ecgfuse.workflows.external_data import choose_dataset
@@ -81,7 +81,7 @@ def card_with(study, **changes):
 
 @pytest.mark.parametrize("fold", [None, 1])
 def test_the_scores_are_those_of_predict(fold, own, study, files, monkeypatch):
-    monkeypatch.setattr(external, "_TASK_SEGMENTS", 6)  # so that recordings span tasks
+    monkeypatch.setattr(external, "_TASK_WINDOWS", 3)  # so that recordings span tasks
     result = scores_of(own, RHYTHMS, *(["--fold", fold] if fold else []))
     model = ecgfuse.load_model(study.model)
     answers = [model.predict(ecgfuse.read(files / f"{k}.csv", 250), fold=fold) for k in range(8)]
@@ -146,7 +146,7 @@ def test_the_training_database_is_not_called_unseen(evaluate):
     ],
 )
 def test_which_databases_may_share_people(trained, scored, known):
-    doubt = external._why_patients_may_be_known(SimpleNamespace(dataset=trained), scored)
+    doubt = describe_overlap(trained, scored)
     assert bool(doubt) == known
 
 

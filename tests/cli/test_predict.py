@@ -17,8 +17,7 @@ from ecgfuse.cli import app
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference import chunks
 from ecgfuse.pipeline import download, ingest
-from ecgfuse.store import read_table
-from ecgfuse.study.traces import read_block
+from ecgfuse.study.stores import open_recordings
 from ecgfuse.tables import read_csv
 
 RENAMED = {"SB": "<b>", "GSVT": "=1+1"}
@@ -31,10 +30,11 @@ def study(tmp_path_factory):
     source = study_of(folder / "source", {"dataset.limit": 40})
     download.run(source)
     ingest.run(source)
-    traces = read_table(source.recordings, "traces")
+    found = open_recordings(source.recordings)
+    traces = found.table.assign(label=found.task.labels(found.targets))
     assert set(traces["rate_hz"]) == {RATE_HZ}
-    for name, lead in zip(traces["recording"], read_block(source.recordings, traces), strict=True):
-        save(folder / f"{name}.csv", lead)
+    for row, name in enumerate(traces["recording"]):
+        save(folder / f"{name}.csv", found.read(row)[0])
     table = {"file": traces["recording"] + ".csv", "label": traces["label"].replace(RENAMED)}
     pd.DataFrame(table | {"patient": traces["patient"]}).to_csv(folder / "labels.txt", index=False)
     changes = {"dataset.name": "custom", "dataset.path": "labels.txt", "split.folds": 2}

@@ -1,5 +1,7 @@
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 from own_tables import write_lead
 from publishers import Bucket, Figshare, Publisher, running
@@ -9,9 +11,12 @@ from ecgfuse.datasets.downloads import addresses, http
 from ecgfuse.options import parse
 from ecgfuse.pipeline import download as download_stage
 from ecgfuse.pipeline import ingest as ingest_stage
-from ecgfuse.store import read_array, read_attributes, read_table
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import read_block
+from ecgfuse.study.stores import open_recordings
+
+
+def text(label):
+    return label if isinstance(label, str) else f"{label:g}"
 
 
 @pytest.fixture
@@ -67,20 +72,25 @@ def ingest(fetch):
         study = fetch(**given)
         ingest_stage.run(study)
         store = study.recordings
-        traces = read_table(store, "traces")
+        found = open_recordings(store)
+        labelled = found.table.assign(label=[*map(text, found.task.labels(found.targets))])
+        if len(found.beats):
+            labelled["label"] = ""
+        names = np.array([*found.task.classes, ""], object)
         return SimpleNamespace(
-            traces=traces,
-            signals=[s for _, rows in traces.groupby("block") for s in read_block(store, rows)],
-            labels=dict(zip(traces["recording"], traces["label"], strict=True)),
-            targets=read_array(store, "targets"),
-            columns=read_table(store, "columns").set_axis(
-                read_attributes(store)["headings"], axis=1
-            ),
-            beats=read_table(store, "beats"),
-            excluded=dict(read_table(store, "excluded").to_numpy().tolist()),
+            traces=labelled.merge(pd.DataFrame({"lead": found.leads}), "cross"),
+            signals=[lead for row in range(len(labelled)) for lead in found.read(row)],
+            labels=dict(zip(labelled["recording"], labelled["label"], strict=True)),
+            targets=found.targets,
+            columns=found.columns,
+            headings=list(found.columns),
+            beats=found.beats.assign(label=names[found.beats["label"]]),
+            excluded=dict(found.excluded.to_numpy().tolist()),
+            multilabel=found.task.multilabel,
+            pictures=not found.kind.has_signal,
             manifest=study.manifest.read_text(),
             content={p.relative_to(store): p.read_bytes() for p in store.rglob("*") if p.is_file()},
-            **read_attributes(store),
+            **found.attributes,
         )
 
     return run

@@ -37,7 +37,7 @@ def test_intervals_equal_a_plain_loop_over_scikit_learn(monkeypatch):
         slow["macro_f1"].append(
             f1_score(truth, outcomes.decided[rows].argmax(axis=1), average="macro")
         )
-        slow["macro_auc"].append(roc_auc_score(np.eye(3)[truth], outcomes.probabilities[rows]))
+        slow["macro_auc"].append(roc_auc_score(np.eye(3)[truth], outcomes.outputs[rows]))
     for key, values in slow.items():
         expected = np.quantile(values, [0.025, 0.975])
         assert list(found[key].values()) == pytest.approx(expected, abs=1e-6)

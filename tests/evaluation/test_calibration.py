@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from cohorts import guesses
 
-from ecgfuse.evaluation.metrics import calibration_error
 from ecgfuse.tasks import task_for
 from ecgfuse.tasks.calibration import CalibrationOptions, risk_coverage
+from ecgfuse.tasks.metrics import calibration_error
 from ecgfuse.tasks.single_label import Temperature
 
 

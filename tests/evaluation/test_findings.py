@@ -4,21 +4,20 @@ import json
 
 import numpy as np
 import pytest
-from cohorts import findings, outcomes_of, predictions
+from cohorts import findings, predictions
 from sklearn import metrics as sk
 
 from ecgfuse.evaluation import bootstrap
 from ecgfuse.evaluation.comparison import compare_predictions
 from ecgfuse.evaluation.curves import plot_tables
-from ecgfuse.evaluation.outcomes import Outcomes
-from ecgfuse.evaluation.predictions import read_predictions, task_of, write_predictions
+from ecgfuse.evaluation.predictions import outcomes_of, read_predictions, task_of, write_predictions
 from ecgfuse.evaluation.summary import summarize
 from ecgfuse.tasks import task_for
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 CLASSES = list("abcd")
-TASK = task_for(CLASSES, multilabel=True)
+TASK = task_for(CLASSES, "findings")
 
 
 def cohort(skill=1.5, rows=120):
@@ -49,7 +48,7 @@ def by_scikit_learn(targets, probabilities):
 
 def test_findings_agree_with_scikit_learn_on_the_known_targets():
     targets, probabilities = cohort()
-    found = Outcomes.of(findings(targets, probabilities, CLASSES), TASK).scores
+    found = outcomes_of(findings(targets, probabilities, CLASSES), TASK).scores
     for key, values in by_scikit_learn(targets, probabilities).items():
         assert [found["per_class"][c][key] for c in "abc"] == pytest.approx(values, abs=1e-6)
         assert found[f"macro_{key}"] == pytest.approx(np.mean(values), abs=1e-6)
@@ -61,7 +60,7 @@ def test_intervals_of_findings_equal_a_plain_loop(monkeypatch):
     monkeypatch.setattr(bootstrap, "RESAMPLES", 15)
     targets, probabilities = cohort()
     table = findings(targets, probabilities, CLASSES, patients=np.arange(120) // 2)
-    found, slow = bootstrap.intervals(Outcomes.of(table, TASK), 3), []
+    found, slow = bootstrap.intervals(outcomes_of(table, TASK), 3), []
     for drawn in np.random.default_rng(3).integers(60, size=(15, 60)):
         rows = np.append(2 * drawn, 2 * drawn + 1)
         slow.append(by_scikit_learn(targets[rows], probabilities[rows]))
@@ -79,7 +78,7 @@ def test_the_summary_gives_the_gain_in_macro_auc_over_each_baseline():
     assert summary.metrics["baselines"]["majority"]["macro_auc"] == 0.5
     gain = summary.details["baselines"]["view:a"]["gain"]["macro_auc"]
     assert 0 < gain["low"] < gain["difference"] < gain["high"]
-    own = Outcomes.of(table[::2], TASK).scores
+    own = outcomes_of(table[::2], TASK).scores
     assert summary.metrics["databases"]["x"]["macro_auc"] == own["macro_auc"]
     assert summary.details["subgroups"]["database"]["x"]["per_class"] == own["per_class"]
 
@@ -96,7 +95,7 @@ def test_written_findings_are_read_back_and_compared(tmp_path):
 
 def test_the_plots_of_findings_count_the_known_targets():
     targets, probabilities = cohort()
-    outcomes = Outcomes.of(findings(targets, probabilities, CLASSES), TASK)
+    outcomes = outcomes_of(findings(targets, probabilities, CLASSES), TASK)
     plots = plot_tables(outcomes, probabilities[:, 0])
     missed = plots["confusion"].query("label == 'b' and predicted == 'false negative'")
     assert len(missed) == ((targets[:, 1] == 1) & (probabilities[:, 1] < 0.5)).sum() > 0
@@ -107,7 +106,7 @@ def test_the_plots_of_findings_count_the_known_targets():
 def test_partly_known_labels_worked_by_hand():
     called = np.eye(3)[[0, 1, 2, 0, 1, 2]] * 0.7 + 0.1
     table = predictions([0] * 6, called, list("abc")).assign(label=[*"abb", *["?b;?c"] * 3])
-    outcomes = outcomes_of(table, list("abc"))
+    outcomes = outcomes_of(table, task_for("abc"))
     assert not task_of(table).multilabel
     assert outcomes.correct.tolist() == [True, True, False, False, True, True]
     a, b, c = outcomes.scores["per_class"].values()

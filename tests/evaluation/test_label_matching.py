@@ -4,7 +4,12 @@ from ecgfuse.tasks import task_for
 from ecgfuse.workflows.label_matching import LabelMatch
 
 RHYTHM = task_for(["AFIB", "other", "sinus"])
-DIAGNOSIS = task_for(["CD", "MI", "NORM"], multilabel=True)
+DIAGNOSIS = task_for(["CD", "MI", "NORM"], "findings")
+
+
+def translated(match, names, label):
+    targets, (usable,) = match.translate(names, task_for(names, "findings").targets([label]))
+    return match.task.labels(targets)[0] if usable else None
 
 
 @pytest.mark.parametrize(
@@ -21,17 +26,19 @@ DIAGNOSIS = task_for(["CD", "MI", "NORM"], multilabel=True)
     ],
 )
 def test_one_class_is_translated(task, database, label, expected):
-    assert LabelMatch(task, database, [label], False).translate(label) == expected
+    assert translated(LabelMatch(task, database, [label]), [label], label) == expected
 
 
 def test_findings_that_a_database_never_names_are_unknown():
-    match = LabelMatch(DIAGNOSIS, "chapman", ["LBBB", "RBBB", "MI", "SR"], True)
-    assert match.translate("RBBB;SR;?LBBB;?MI") == "CD;?MI;?NORM"
-    assert match.translate("SR") == "?NORM"
+    names = ["LBBB", "RBBB", "MI", "SR"]
+    match = LabelMatch(DIAGNOSIS, "chapman", names)
+    assert translated(match, names, "RBBB;SR;?LBBB;?MI") == "CD;?MI;?NORM"
+    assert translated(match, names, "SR") == "?NORM"
     assert list(match.assumptions()) == ["LBBB, RBBB as CD"]
 
 
 def test_findings_give_one_class_only_if_they_agree():
-    match = LabelMatch(RHYTHM, "chapman", ["AFIB", "AFLT", "SR", "LBBB"], True)
-    found = [match.translate(label) for label in ("AFIB;AFLT;LBBB", "AFIB;SR", "LBBB")]
+    names = ["AFIB", "AFLT", "SR", "LBBB"]
+    match = LabelMatch(RHYTHM, "chapman", names)
+    found = [translated(match, names, label) for label in ("AFIB;AFLT;LBBB", "AFIB;SR", "LBBB")]
     assert found == ["AFIB", None, None]

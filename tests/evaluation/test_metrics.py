@@ -9,7 +9,7 @@ from sklearn import metrics as sk
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.curves import plot_tables
-from ecgfuse.evaluation.metrics import Ranking, calibration_error
+from ecgfuse.tasks.metrics import Ranking, calibration_error
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,20 +9,22 @@ from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.predictions import pool, read_predictions, write_predictions
 
 
+def cohort(recordings, **places):
+    table = segment_table("a" * len(recordings), recordings=recordings)
+    return SimpleNamespace(places=pd.DataFrame({"recording": recordings, **places}), table=table)
+
+
 def test_a_recording_gets_the_mean_of_its_chosen_segments():
-    segments = segment_table("aabab", recordings=[9, 9, 1, 9, 1])
     rows, probabilities = np.arange(1, 5), np.array([[1, 0], [0.2, 0.8], [0.5, 0.5], [0, 1]])
-    units, pooled = pool(segments, rows, probabilities, "recording")
-    assert units[["recording", "segment"]].to_numpy().tolist() == [["r9", 1], ["r1", 2]]
-    assert pooled.tolist() == [[0.75, 0.25], [0.1, 0.9]]
-    units, kept = pool(segments, rows, probabilities, "segment")
-    assert units["segment"].tolist() == [1, 2, 3, 4]
-    assert (kept == probabilities).all()
+    first, pooled = pool(cohort([9, 9, 1, 9, 1]), rows, probabilities, "recording")
+    assert first.tolist() == [1, 2] and pooled.tolist() == [[0.75, 0.25], [0.1, 0.9]]
+    first, kept = pool(cohort([9, 9, 1, 9, 1]), rows, probabilities, "segment")
+    assert first.tolist() == [1, 2, 3, 4] and (kept == probabilities).all()
 
 
 def test_a_recording_of_several_classes_cannot_be_pooled():
     with pytest.raises(EcgfuseError, match=r"r0 .* evaluate\.unit"):
-        pool(segment_table("ab", recordings=[0, 0]), np.arange(2), np.eye(2), "recording")
+        pool(cohort([0, 0], label=[0, 1]), np.arange(2), np.eye(2), "recording")
 
 
 @pytest.mark.parametrize("label", ["it's", "NA", "None"])

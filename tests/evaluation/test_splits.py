@@ -11,11 +11,14 @@ from hypothesis import strategies as st
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.assign_roles import group_patients, make_split
 from ecgfuse.evaluation.splits import ROLES, Split, SplitOptions, leaked_patients, read_split
-from ecgfuse.tasks import join_label, task_for
+from ecgfuse.tasks import task_for
+from ecgfuse.tasks.classification import join_label
 
 
 def split_of(segments, seed=0, classes=None, multilabel=False, **options):
-    task = task_for(classes or sorted(set(segments["label"])), multilabel)
+    task = task_for(
+        classes or sorted(set(segments["label"])), "findings" if multilabel else "single_label"
+    )
     targets = task.targets(segments["label"])
     return make_split(segments, targets, task, SplitOptions(**options), seed)
 

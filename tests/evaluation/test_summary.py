@@ -51,7 +51,12 @@ def test_one_bare_uncertain_row_can_be_summarised():
 
 
 def test_a_class_from_one_of_several_databases_is_warned_of():
-    (warning,) = database_warnings(segment_table("aab", database=["x", "y", "y"]))
+    (warning,) = warnings_of("aab", ["x", "y", "y"])
     assert "b (y)" in warning and "a (" not in warning
-    assert database_warnings(segment_table("aabb", database=list("xyxy"))) == []
-    assert database_warnings(segment_table("ab", database="x")) == []
+    assert warnings_of("aabb", list("xyxy")) == []
+    assert warnings_of("ab", "x") == []
+
+
+def warnings_of(labels, databases):
+    task, table = task_for("ab"), segment_table(labels, database=databases)
+    return database_warnings(table["database"], task.targets(labels), task)

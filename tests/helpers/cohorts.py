@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ecgfuse.evaluation.outcomes import Outcomes
+from ecgfuse.evaluation.predictions import outcomes_of as outcomes_in
 from ecgfuse.evaluation.predictions import predictions_table
-from ecgfuse.tasks import join_label, task_for
+from ecgfuse.tasks import task_for
+from ecgfuse.tasks.classification import join_label
 from ecgfuse.tasks.findings import Platt
 from ecgfuse.tasks.single_label import Temperature
 
@@ -48,12 +49,12 @@ def findings(targets, probabilities, classes, **columns):
     labels = [join_label(names[row == 1], names[np.isnan(row)]) for row in np.asarray(targets)]
     ones = np.ones(len(classes))
     rule = Platt(slopes=ones, offsets=0 * ones, cutoffs=ones / 2, threshold=0.7)
-    units, task = segment_table(labels, **columns), task_for(classes, multilabel=True)
+    units, task = segment_table(labels, **columns), task_for(classes, "findings")
     return predictions_table(units, probabilities, task, 0, rule)
 
 
 def outcomes_of(table, classes):
-    return Outcomes.of(table, task_for(classes))
+    return outcomes_in(table, task_for(classes))
 
 
 def score(table, classes):

@@ -6,15 +6,20 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from cohorts import guesses, segment_table
+from stored import store_cohort
 
+from ecgfuse.evaluation.predictions import tabulate
 from ecgfuse.evaluation.scoring import EvaluateOptions
 from ecgfuse.evaluation.splits import SplitOptions, read_split
 from ecgfuse.pipeline import evaluate, split
-from ecgfuse.store import create_rows, create_store, write_array, write_table
+from ecgfuse.signal.segment import Window
+from ecgfuse.store import create_rows, create_store, write_array
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import write_block
+from ecgfuse.study.stores import open_cohort
+from ecgfuse.tasks import task_for
 from ecgfuse.tasks.calibration import CalibrationOptions
 from ecgfuse.tasks.single_label import Temperature
+from ecgfuse.views import Rhythm, Trace
 
 RATE_HZ, RECORDINGS = 100, 60
 
@@ -37,10 +42,14 @@ def scored_study(
         "head": {"kind": "logistic"},
     }
     dumped = plain | {name: section.model_dump() for name, section in sections.items()}
-    views = {name: SimpleNamespace(output="image", all_leads=False) for name in ("colour", "gray")}
-    plain["views"] = views | {"numbers": SimpleNamespace(output="table", all_leads=False)}
+    views = {name: Trace() for name in ("colour", "gray")}
+    plain["views"] = views | {"numbers": Rhythm()}
     study = Study(
-        SimpleNamespace(**plain, **sections, model_dump=lambda mode: dumped), folder, folder
+        SimpleNamespace(
+            **plain, **sections, model_dump=lambda mode: dumped, task_for=lambda task: task
+        ),
+        folder,
+        folder,
     )
 
     rng, rows = np.random.default_rng(0), np.arange(2 * RECORDINGS)
@@ -53,7 +62,7 @@ def scored_study(
         sex=np.where(rows % 8 < 4, "female", "male"),
         age=25.0 + rows // 4 * 2,
     ).assign(**dict(data))
-    _write_inputs(study, segments, sorted(classes), length_s, rng)
+    _write_inputs(study, segments, length_s, rng)
     split.run(study)
 
     truth = pd.Index(sorted(classes)).get_indexer(segments["label"])
@@ -64,31 +73,33 @@ def scored_study(
     probabilities, roles = guesses(truth, len(classes), rng, skill), read_split(study.split)
     tested = [roles.rows(fold, "test") for fold in range(len(roles.roles))]
     calibration = Temperature(temperature=0.8, threshold=0.6)
-    folds = [(fold, of, probabilities[of], calibration) for fold, of in enumerate(tested)]
-    with patch.object(evaluate, "held_out", return_value=folds):
+    cohort, task = open_cohort(study), task_for(sorted(classes))
+    tables = [
+        tabulate(cohort, task, of, [probabilities[of]], [calibration], unit, fold, roles.groups)
+        for fold, of in enumerate(tested)
+    ]
+    folds = [SimpleNamespace(calibration=calibration)] * len(tested)
+    stand_ins = {
+        "held_out": lambda *_: pd.concat(tables).sort_values("segment", ignore_index=True),
+        "read_model": lambda _: SimpleNamespace(card=SimpleNamespace(task_kind=task), folds=folds),
+        "open_features": lambda _: {},
+    }
+    with patch.multiple(evaluate, **stand_ins):
         evaluate.run(study)
     return study, probabilities
 
 
-def _write_inputs(study, segments, classes, length_s, rng):
-    seconds = np.arange(10 * RATE_HZ) / RATE_HZ
-    beats = [
-        np.exp(-(((seconds % rr - 0.3) / 0.02) ** 2)) for rr in rng.uniform(0.5, 1, RECORDINGS)
-    ]
-    with create_store(study.denoised) as draft:
-        traces = segments[["recording", "lead"]][::2].reset_index(drop=True).assign(rate_hz=RATE_HZ)
-        write_table(draft, "traces", traces.join(write_block(draft, 0, beats)))
-    attributes = {
-        "dataset": segments["database"][0],
-        "task": None,
-        "leads": ["II"],
-        "simulated": True,
+def _write_inputs(study, segments, length_s, rng):
+    seconds, rows = np.arange(2 * length_s * RATE_HZ) / RATE_HZ, segments[::2]
+    beats = {
+        name: [np.exp(-(((seconds % rr - 0.3) / 0.02) ** 2))]
+        for name, rr in zip(rows["recording"], rng.uniform(0.5, 1, RECORDINGS), strict=True)
     }
-    attributes |= {"found": RECORDINGS + 1, "full_set": None, "warnings": []}
-    with create_store(study.segments, classes=classes, **attributes) as draft:
-        create_rows(draft, "signals", (len(segments), length_s * RATE_HZ), np.float32)
-        write_table(draft, "segments", segments)
-        write_table(draft, "excluded", pd.DataFrame({"recording": ["<i>"], "reason": ["is flat"]}))
+    table = rows.drop(columns=["label", "lead", "start_s"]).to_dict("list")
+    attributes = {"dataset": segments["database"][0], "leads": ["II"], "warnings": []}
+    attributes |= {"found": RECORDINGS + 1, "full_set": None, "excluded": [("<i>", "is flat")]}
+    windows = Window(length_s=length_s)
+    store_cohort(study, windows, beats, RATE_HZ, rows["label"], table=table, **attributes)
     for name, shape in {"colour": (16, 16, 3), "gray": (16, 16, 1), "numbers": (8,)}.items():
         with create_store(study.view(name)) as draft:
             values = create_rows(draft, "values", (len(segments), *shape), np.uint8)

@@ -47,7 +47,7 @@ def run(*arguments):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_it_is_small_our_own_and_has_a_card(name):
     assert sum(file.stat().st_size for file in (FOLDER / name).rglob("*.*")) <= 3_000_000
-    card = read_model(FOLDER / name)[0]
+    card = read_model(FOLDER / name).card
     assert {encoder.weights for encoder in card.encoders.values()} == {"random"}
     assert len(card.views) > 1 and "image" in {view.output for view in card.views.values()}
     assert name in run("models").stdout and "not a medical device" in run("models", name).stdout

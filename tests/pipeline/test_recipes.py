@@ -8,7 +8,7 @@ import stand_ins
 from studies import ROOT, metrics, recipe, run_study
 
 from ecgfuse.pipeline import analyses, fingerprint, report
-from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.study.stores import open_cohort
 
 pytestmark = pytest.mark.slow
 
@@ -115,7 +115,7 @@ def transfer(samples):
 def test_a_published_method_clearly_beats_chance(method, samples, tmp_path):
     """Small and short, but with the recipe's own optimizer, rate, loss, resampling and top."""
     study = run_study(tmp_path, method(samples), method.__name__.replace("_", "-"))
-    chance = 1 / len(SegmentIndex.read(study.segments).task.classes)
+    chance = 1 / len(open_cohort(study).task.classes)
     scores = metrics(tmp_path)
     assert scores["balanced_accuracy"] > chance + 0.15
     assert scores["interval"]["balanced_accuracy"]["low"] > chance

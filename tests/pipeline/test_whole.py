@@ -5,16 +5,18 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from stored import store_cohort
 from studies import RHYTHM, TINY, TRAINED, digests, metrics, run_study, study_of
 
+from ecgfuse.evaluation.predictions import outcomes_of, pool
 from ecgfuse.evaluation.splits import read_split
 from ecgfuse.inference.encoders import ENCODERS
 from ecgfuse.inference.heads import HEADS
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.pipeline import encoders, features, render, train
-from ecgfuse.store import open_array, read_table, write_array
-from ecgfuse.study.features import held_out
-from ecgfuse.study.segment_index import SegmentIndex
+from ecgfuse.store import open_array, read_array, write_array
+from ecgfuse.study.stores import open_cohort, open_features
+from ecgfuse.training.folds import held_out
 from ecgfuse.views import VIEWS
 from ecgfuse.workflows import in_process
 
@@ -29,13 +31,14 @@ SMALL_ENCODERS = {
 VIEW_FOR = {"image": "trace", "signal": "signal", "table": "rhythm"}
 CONTEXT = {"segment": {"kind": "beats", "context_s": 10, "limit": 2}}
 NEEDS = {
+    "covariates": {"views.v.columns": ["age", "sex"]},
     "page": {
         "dataset.leads": "all",
         "dataset.limit": 24,
         "segment.zscore": False,
         "fusion.leads": "joint",
         "views.v.size": [96, 162],
-    }
+    },
 }
 
 
@@ -60,7 +63,7 @@ def every_part():
         # tests/inference/test_pictures.py has a study of pictures.
         if kind != "image":
             read = alone(kind, "timm" if each.output == "image" else "identity")
-            yield f"view-{kind}", read | (CONTEXT if each().needs_context else NEEDS.get(kind, {}))
+            yield f"view-{kind}", read | (CONTEXT if each.needs_context else NEEDS.get(kind, {}))
     for kind, each in ENCODERS.items():
         trained = {"training.epochs": 1, "head.kind": "dense"}
         yield f"encoder-{kind}", alone(VIEW_FOR[each.takes[0]], kind) | trained
@@ -74,6 +77,26 @@ def every_part():
         yield f"frozen-{mode}", {"fusion.leads": mode}
         head = "knn" if mode == "joint" else "dense"
         yield f"trained-{mode}", TRAINED | {"fusion.leads": mode, "head.kind": head}
+    number = {"dataset.task": "heart-rate", "calibration.coverage": 0.5}
+    for kind in HEADS:
+        yield (
+            f"number-{kind}",
+            (TRAINED if kind == "dense" else RHYTHM)
+            | number
+            | {"head.kind": kind, "dataset.limit": 40},
+        )
+    yield "number-stack", number | {"fusion.kind": "stack", "head.grid": {"c": [0.01, 1]}}
+    people = {
+        "views.people": {"kind": "covariates", "columns": ["age", "sex"]},
+        "fusion.kind": "concat",
+    }
+    yield "covariates-joint", TRAINED | people | {"fusion.leads": "joint"}
+    yield (
+        "covariates-augmented",
+        TRAINED | people | {"training.augment": {"gain": 0.1, "share": 0.5}},
+    )
+    own_heads = {"training.epochs": 1, "encoders.default.frozen": True, "fusion.kind": "vote"}
+    yield "epochs-with-nothing-to-train", own_heads
     yield "alpha-search", {"fusion.alpha": "search", "head.grid": {"c": [0.01, 1]}}
     yield "alpha-search-trained", TRAINED | {"fusion.alpha": "search", "training.epochs": 1}
     yield "alpha-learn", TRAINED | {"fusion.alpha": "learn", "split.folds": 3}
@@ -93,20 +116,33 @@ def segmented(tmp_path_factory):
 def test_every_part_trains_and_its_saved_model_repeats_the_pipeline(changes, segmented, tmp_path):
     shutil.copytree(segmented, tmp_path, dirs_exist_ok=True)
     study = study_of(tmp_path, TWO_LEADS | changes)
-    if {"segment", "segment.zscore"} & set(changes):
+    if {"segment", "segment.zscore", "dataset.task"} & set(changes):
         in_process.prepare(study)
     for name in study.params.views:
         render.run(study, name)
     in_process.fit(study)
-    predictor, index = Predictor(study.model), SegmentIndex.read(study.segments)
-    signals = open_array(study.segments, "signals")[:]
-    for fold, rows, expected, _ in held_out(study):
-        found = predictor.probabilities(
-            signals[rows], predictor.group(index.lead, index.window)[rows], [fold]
-        )
-        np.testing.assert_allclose(expected.sum(axis=1), 1)
-        np.testing.assert_allclose(found[0], expected, atol=1e-3)
+    predictor, cohort, split = Predictor(study.model), open_cohort(study), read_split(study.split)
+    table = held_out(predictor.model, cohort, split, study.params, open_features(study))
+    for fold, rows in table.groupby("fold"):
+        tested = cohort.segments[np.isin(cohort.segments.max(axis=1), split.rows(fold, "test"))]
+        outputs = predictor.outputs(cohort.windows(tested, predictor.card.covariates), [fold])[0]
+        pooled = pool(cohort, tested[tested >= 0], outputs, "recording")[1]
+        found = predictor.calibrate(pooled[None], [fold])[0]
+        expected = outcomes_of(rows, predictor.card.task_kind).outputs
+        np.testing.assert_allclose(found, expected, atol=2e-3, rtol=1e-4)
     assert not list(tmp_path.glob("checkpoints/*"))
+
+
+def test_a_lead_that_is_flat_in_every_file_is_left_out_of_the_model(tmp_path):
+    views = {"views": {"v": {"kind": "signal", "leads": "all"}}, "fusion": {"leads": "joint"}}
+    study = study_of(
+        tmp_path, TWO_LEADS | TRAINED | views | {"encoders.default": encoder("resnet1d")}
+    )
+    signals = {f"r{k}": [np.sin(np.arange(2500) / (5 + k)), np.zeros(2500)] for k in range(20)}
+    store_cohort(study, study.params.segment, signals, 250, "ab" * 10, leads=["II", "V1"])
+    render.run(study, "v")
+    in_process.fit(study)
+    assert Predictor(study.model).card.leads == ("II",)
 
 
 def test_a_dense_head_says_that_it_ignores_balanced(segmented, tmp_path, capsys):
@@ -115,17 +151,15 @@ def test_a_dense_head_says_that_it_ignores_balanced(segmented, tmp_path, capsys)
     assert "`balanced` and `grid` have no effect" in capsys.readouterr().err
 
 
-def relabel(study, labels):
-    write_array(study.segments, "segments/label", np.asarray(labels, object))
+def relabel(study, change):
+    write_array(study.denoised, "targets", change(read_array(study.denoised, "targets")))
 
 
 def test_shuffled_labels_give_chance(tmp_path):
     changes = TINY | {"dataset.limit": 240, "split.folds": 3, "encoders.default.stage": 2}
     study = run_study(tmp_path, changes)
     assert metrics(tmp_path)["balanced_accuracy"] > 0.5
-    relabel(
-        study, np.random.default_rng(0).permutation(read_table(study.segments, "segments").label)
-    )
+    relabel(study, np.random.default_rng(0).permutation)
     in_process.fit(study)
     in_process.score(study)
     # Chance is 0.25, with a standard error of 0.03.
@@ -138,16 +172,22 @@ def test_shuffled_labels_give_chance(tmp_path):
         TINY | {"fusion.alpha": "search", "head.grid": {"c": [0.01, 1]}},
         TINY | {"fusion.kind": "stack"},
         TRAINED | {"training.resample": "undersample", "training.patience": 1},
+        TRAINED | {"dataset.task": "heart-rate"},
+        TINY
+        | {
+            "dataset.classes": ["SB", "SR"],
+            "evaluate.positive": "SB",
+            "calibration.sensitivity": 0.9,
+        },
     ],
-    ids=["search", "stack", "trained"],
+    ids=["search", "stack", "trained", "interval", "threshold"],
 )
 def test_test_rows_steer_nothing(changes, tmp_path):
     study = run_study(tmp_path, changes)
     before = digests(tmp_path, "models"), metrics(tmp_path, "validation")
     rows = read_split(study.split).rows(0, "test")
-    labels = read_table(study.segments, "segments")["label"].to_numpy().copy()
-    labels[rows] = "SR"
-    relabel(study, labels)
+    tested = np.isin(np.arange(len(open_cohort(study))), rows)[:, None]
+    relabel(study, lambda targets: np.where(tested, targets[:1], targets))
     for name in study.params.views:
         open_array(study.view(name), "values", "r+").oindex[rows] = 255
     encoders.run(study)

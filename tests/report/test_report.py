@@ -120,7 +120,7 @@ def test_a_pool_is_scored_by_database_and_names_the_one_without_patients(tmp_pat
     labels = np.where(rows >= 96, "?b;?c", np.array(list("abc"))[rows // 4 % 3])
     data = {"database": np.where(rows // 4 % 2, "x", "y"), "label": labels}
     study, _ = scored_study(tmp_path, data=data, by="database")
-    open_store(study.segments, "r+").attrs["unnamed_patients"] = ["y"]
+    open_store(study.denoised, "r+").attrs["unnamed_patients"] = ["y"]
     text = text_of(page_of(study))
     assert "No patient is named for y" in text and "left out in turn" in text
     assert all(words in text for words in ("x, by class", "y, by class", "b or c"))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from heartbeats import heartbeats
+from stored import segments_of
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import parse
@@ -9,21 +10,21 @@ from ecgfuse.signal.segment import SEGMENTERS, Beats, Window
 
 def test_windows_worked_by_hand():
     lead = np.arange(11.0)
-    starts, rows = Window(length_s=2, step_s=1.5, zscore=False, limit=1).cut(lead, 2)
+    starts, rows = segments_of(Window(length_s=2, step_s=1.5, zscore=False, limit=1), lead, 2)
     assert starts.tolist() == [0, 3, 6]
     assert rows.tolist() == [[0, 1, 2, 3], [3, 4, 5, 6], [6, 7, 8, 9]]
 
 
 def test_flat_and_broken_windows_are_dropped():
     lead = np.array([0, 1, 5, 5, np.nan, 1, np.inf, np.inf, 1, np.inf, 2, 0])
-    starts, rows = Window(length_s=1).cut(lead, 2)
+    starts, rows = segments_of(Window(length_s=1), lead, 2)
     assert starts.tolist() == [0, 10]
     assert rows.tolist() == [[-1, 1], [1, -1]]
 
 
 def test_beats_put_the_r_wave_in_one_place_and_drop_those_at_the_ends():
     lead, beats_s = heartbeats(128, 9.3, 60, first_s=0.125)
-    starts, rows = Beats().cut(lead, 128)
+    starts, rows = segments_of(Beats(), lead, 128)
     assert rows.shape == (8, 31 + 51)
     assert set(rows.argmax(axis=1)) == {31}
     np.testing.assert_array_equal(starts + 31, beats_s[1:-1] * 128)
@@ -35,7 +36,7 @@ def test_beats_put_the_r_wave_in_one_place_and_drop_those_at_the_ends():
 )
 def test_nothing_to_cut_gives_no_rows(kind, lead):
     segmenter = SEGMENTERS[kind]()
-    starts, rows = segmenter.cut(lead, 100)
+    starts, rows = segments_of(segmenter, lead, 100)
     assert (len(starts), rows.shape, rows.dtype) == (0, (0, segmenter.samples(100)), np.float32)
 
 

@@ -6,11 +6,12 @@ from sklearn.metrics import f1_score, log_loss, roc_auc_score
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.classifier import ClassifierSettings
 from ecgfuse.inference.heads import HEADS
-from ecgfuse.tasks import join_label, task_for
+from ecgfuse.tasks import task_for
 from ecgfuse.tasks.calibration import CalibrationOptions
+from ecgfuse.tasks.classification import join_label
 from ecgfuse.training.fitting import Examples, fit
 
-ONE, SEVERAL = task_for("abc"), task_for("abc", multilabel=True)
+ONE, SEVERAL = task_for("abc"), task_for("abc", "findings")
 NAN = np.nan
 
 

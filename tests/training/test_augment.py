@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from ecgfuse.training.augment import ImageChanges, change_signals, crop, drop_leads
-from ecgfuse.training.batches import Batches, ViewRows
+from ecgfuse.inference.leads import ExampleRows
+from ecgfuse.signal.windows import R_WAVES, Windows
+from ecgfuse.training.augment import ImageChanges, change_signals, change_windows, crop, drop_leads
+from ecgfuse.training.batches import Batches, Feed
 from ecgfuse.training.options import Augment, TrainingOptions
 from ecgfuse.training.sampling import Samples
 
@@ -25,7 +27,8 @@ def test_gain_and_polarity_scale_a_windows_leads_alike(random):
 
 
 def test_stretching_changes_the_rate_of_a_windows_leads_alike(random):
-    found = change_signals(WAVES, Augment(stretch=0.2), False, random)
+    windows = Windows(WAVES.reshape(128, -1), np.ones((64, 2), bool), 100)
+    found = change_windows(windows, Augment(stretch=0.2), False, random).signals
     rate = abs(np.fft.rfft(found, 16384)).argmax(axis=2) * 2 * np.pi / 16384
     np.testing.assert_allclose(rate[:, 0], rate[:, 1], rtol=0.02)
     assert 0.2 / 1.22 < rate.min() < 0.175 and 0.235 < rate.max() < 0.2 / 0.78
@@ -69,19 +72,35 @@ def test_all_images_of_a_row_change_alike(options, random):
     assert (found[::2] == found[1::2]).all() and (found[0] != found[2]).any()
 
 
+def reader(segments):
+    return lambda numbers: Windows(segments[numbers[numbers >= 0]], numbers >= 0, 100)
+
+
+def test_shared_beats_move_with_a_stretched_signal_and_stay_shared(random):
+    beats = np.tile([5, 100, 250, 390, -1], (32, 1))
+    spikes = np.exp(-(((np.arange(400) - beats[0, :4, None]) / 2) ** 2)).sum(axis=0)
+    segments, present = np.tile(spikes.astype("f4"), (32, 1)), np.ones((16, 2), bool)
+    windows = Windows(segments, present, 100, {R_WAVES: beats}, shared_beats=True)
+    changed = change_windows(windows, Augment(stretch=0.2), False, random)
+    found = changed.one_lead.beats
+    assert all(lead[own].min() > 0.8 for lead, own in zip(changed.segments, found, strict=True))
+    assert {len(own) for own in found} == {2, 4}
+    assert all(np.array_equal(a, b) for a, b in zip(found[::2], found[1::2], strict=True))
+
+
 @pytest.mark.parametrize("share", [1, 0.5, 0.01])
 def test_the_views_of_a_window_get_one_stretch_crop_and_set_of_leads(share, random):
     windows, segments = np.arange(128).reshape(64, 2), WAVES.reshape(128, -1)
     windows[3, 1] = -1
     whole = np.where(windows[..., None] < 0, 0, WAVES)
     views = [
-        ViewRows(whole, all_leads=True, render=lambda each: each.signals.copy(), crop=100),
-        ViewRows(-segments, render=lambda each: -each.signals, crop=100),
-        ViewRows(np.arange(128)[:, None], fixed=True),
+        Feed(ExampleRows(whole, np.arange(64)), render=lambda each: each.signals, crop=100),
+        Feed(ExampleRows(-segments, windows), render=lambda each: -each.segments, crop=100),
+        Feed(ExampleRows(np.arange(128)[:, None], windows), fixed=True),
     ]
     options = TrainingOptions(augment={"stretch": 0.2, "lead_dropout": 0.4, "share": share})
     samples = Samples.of(np.arange(64), np.zeros((64, 2)))
-    (batch,) = Batches(views, windows, segments).load(samples, 64, options, random)
+    (batch,) = Batches(views, windows, reader(segments)).load(samples, 64, options, random)
     together, singly, numbers = batch.views
     assert together.shape == (64, 2, 100) and not together[~batch.present].any()
     np.testing.assert_array_equal(together[batch.present], -singly)
@@ -103,10 +122,10 @@ def test_a_burst_leaves_most_of_the_segment_clean(random):
 def test_exactly_the_rows_with_simulated_ectopy_change_class(random):
     beats = np.exp(-(((np.arange(1000) % 90 - 45) / 2) ** 2))
     signals, targets = np.tile(beats.astype("f4"), (40, 1)), np.eye(3)[np.arange(40) % 2]
-    view = ViewRows(signals, render=lambda each: each.signals)
+    view = Feed(ExampleRows(signals, np.arange(40)), render=lambda each: each.segments)
     ectopy = {"of": "a", "becomes": "c", "premature": 0.3, "tachycardia": 0.3}
     options = TrainingOptions(augment={"ectopy": ectopy, "share": 0.01})
-    batches = Batches([view], None, signals, 100, False, ("a", "b", "c"))
+    batches = Batches([view], np.arange(40)[:, None], reader(signals), False, ("a", "b", "c"))
     (batch,) = batches.load(Samples.of(np.arange(40), targets), 40, options, random)
     changed = (batch.views[0] != signals).any(axis=1)
     assert changed.sum() > 5 and not changed[1::2].any() and not targets[:, 2].any()

@@ -4,9 +4,10 @@ from ecgfuse.inference.classifier import ClassifierSettings
 from ecgfuse.inference.fusion import ALPHAS, fuse
 from ecgfuse.inference.heads.layers import Logistic
 from ecgfuse.inference.heads.neighbours import Knn
-from ecgfuse.inference.leads import Features, LeadGroups
+from ecgfuse.inference.leads import LeadLayout
 from ecgfuse.tasks import task_for
 from ecgfuse.training.fitting import Examples, choose, fit
+from ecgfuse.views import Rhythm
 
 
 def examples(seed, n=200):
@@ -71,18 +72,17 @@ def test_a_class_absent_from_training_gets_probability_zero():
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)
 
 
-def three_segments(mode):
-    """Both leads of window 7, and only the second lead of window 9."""
-    features = {"v": np.array([[1.0], [2.0], [3.0]], np.float32)}
-    return Features(features, LeadGroups(mode, 2, np.array([0, 1, 1]), np.array([7, 7, 9])))
+# Both leads of one window, and only the second lead of another.
+PRESENT = np.array([[True, True], [False, True]])
 
 
 def test_joint_leads_lie_side_by_side():
-    (part,) = three_segments("joint").by_model()
-    np.testing.assert_array_equal(part.features["v"], [[1, 2], [np.nan, 3]])
-    assert part.owner.tolist() == [0, 0, 1]
+    layout = LeadLayout.of("joint", PRESENT)
+    rows = layout.arrange(Rhythm(), np.array([[1.0], [2.0], [3.0]], np.float32))
+    np.testing.assert_array_equal(rows.features(np.arange(2)), [[1, 2], [np.nan, 3]])
+    assert layout.example_of_segment.tolist() == [0, 0, 1]
 
 
 def test_separate_leads_each_have_a_model():
-    parts = {part.key: part.segments.tolist() for part in three_segments("separate").by_model()}
+    parts = {k: v.tolist() for k, v in LeadLayout.of("separate", PRESENT).by_model().items()}
     assert parts == {"lead0": [0], "lead1": [1, 2]}

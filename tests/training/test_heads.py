@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.heads import HEADS
-from ecgfuse.inference.weights import load_arrays, save_arrays
+from ecgfuse.inference.weights import load_arrays, pack_arrays
 from ecgfuse.options import parse
 from ecgfuse.tasks.single_label import softmax
 
@@ -38,7 +38,7 @@ def test_every_head_learns_and_saves_the_same_bytes(kind, classes, tmp_path):
     x, y, unseen, truth = problem(classes)
     head = HEADS[kind]()
     for name in "ab":
-        save_arrays(tmp_path / name, {"head": head.fit(x, y, np.ones(len(y)), 0)})
+        (tmp_path / name).write_bytes(pack_arrays({"head": head.fit(x, y, np.ones(len(y)), 0)}))
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     probabilities = head.probabilities(load_arrays(tmp_path / "a")["head"], unseen)
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)

@@ -10,10 +10,11 @@ from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.classifier import Classifier, ClassifierSettings
 from ecgfuse.inference.encoders import ENCODERS, BlendNet
 from ecgfuse.inference.heads.layers import Dense
+from ecgfuse.inference.leads import ExampleRows
 from ecgfuse.networks.branch import IdentityBranch
 from ecgfuse.networks.extractor import Extractor, feature_shape
 from ecgfuse.tasks import task_for
-from ecgfuse.training.batches import Batches, ViewRows
+from ecgfuse.training.batches import Batches, Feed
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.loop import Trainer
 from ecgfuse.training.network import Network, weights_of
@@ -45,6 +46,14 @@ def waves(output):
     return (rows[:, None, :, None] * 90 + random.uniform(100, 155, (96, 16, 16, 1))).astype("u1")
 
 
+def rows_of(view):
+    return ExampleRows(view, np.arange(len(view)))
+
+
+def batches_of(*views):
+    return Batches([Feed(rows_of(view)) for view in views], np.arange(len(views[0]))[:, None])
+
+
 def train(encoder, views, folder, fusion=None, on_epoch=lambda _: None, **options):
     torch.manual_seed(0)
     settings = TrainingOptions(**{"epochs": 12, "batch_size": 16, "learning_rate": 3e-3} | options)
@@ -53,7 +62,7 @@ def train(encoder, views, folder, fusion=None, on_epoch=lambda _: None, **option
     network = Network(
         branches, shapes, fusion or FusionOptions(), 0.5, settings.top, 2, (), settings.view_dropout
     )
-    trainer = Trainer(network, Batches([*map(ViewRows, views)]), TASK, settings, seed=0)
+    trainer = Trainer(network, batches_of(*views), TASK, settings, seed=0)
     return network, *trainer.fit(TRAIN, VALIDATION, folder / "checkpoint", on_epoch)
 
 
@@ -131,7 +140,7 @@ def test_the_dense_head_gives_the_networks_own_probabilities(kind, pooling, tmp_
         fusion=kind, alpha=0.5, heads=(Dense(),) * len(arrays), pooling=pooling
     )
     features = {str(k): Extractor(network.branches[k], (16, 16, 1))(views[k]) for k in (0, 1)}
-    found = Classifier(choices, TASK, arrays).probabilities(features)
+    found = Classifier(choices, TASK, arrays)([*features.values()])
     np.testing.assert_allclose(found, expected.detach(), atol=1e-5)
 
 
@@ -219,9 +228,7 @@ def test_findings_are_learned_from_the_known_ones(tmp_path):
     targets[::3, 1] = np.nan
     network = Network([IdentityBranch(3)], [(3,)], FusionOptions(), 0.5, Top(), 2)
     options = TrainingOptions(epochs=5, learning_rate=0.1, class_weights=True)
-    trainer = Trainer(
-        network, Batches([ViewRows(waves("table"))]), task_for("ab", True), options, 0
-    )
+    trainer = Trainer(network, batches_of(waves("table")), task_for("ab", "findings"), options, 0)
     samples = (Samples.of(each.first, targets) for each in (TRAIN, VALIDATION))
     _, kept = trainer.fit(*samples, tmp_path / "checkpoint", lambda _: None)
     assert kept["validation_macro_auc"] > 0.95 and kept["validation_accuracy"] > 0.8
@@ -251,18 +258,18 @@ def lopsided():
 
 def test_undersampling_evens_the_classes(lopsided):
     images, labels, rows = lopsided
-    samples = choose_samples("undersample", [images], rows, np.eye(2)[labels], 0)
+    samples = choose_samples("undersample", [rows_of(images)], rows, np.eye(2)[labels], 0)
     assert np.bincount(samples.labels).tolist() == [10, 10]
     assert len(set(samples.first) & set(rows)) == 20
 
 
 def test_smote_enn_mixes_training_rows_of_one_class_and_drops_the_outlier(lopsided):
     images, labels, rows = lopsided
-    samples = choose_samples("smote-enn", [images], rows, np.eye(2)[labels], 0)
+    samples = choose_samples("smote-enn", [rows_of(images)], rows, np.eye(2)[labels], 0)
     assert min(np.bincount(samples.labels)) >= 50
     assert {*samples.first, *samples.second} <= set(rows) - {0}
     assert (labels[samples.first] == labels[samples.second]).all()
     k = samples.share.argmax()
     share, first, second = samples.share[k], images[samples.first[k]], images[samples.second[k]]
     expected = (1 - share) * first + share * second
-    np.testing.assert_allclose(samples.load(images)[k], expected, rtol=1e-5)
+    np.testing.assert_allclose(samples.load(rows_of(images))[k], expected, rtol=1e-5)

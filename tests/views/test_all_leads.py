@@ -1,17 +1,18 @@
 from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 import pytest
 from beat_trains import IRREGULAR_S, beat_train
+from stored import every_row, store_cohort
 
 from ecgfuse import EcgfuseError, render
 from ecgfuse.analysis.maps import along_segment
 from ecgfuse.formats.leads import TWELVE_LEADS
 from ecgfuse.pipeline.render import run
+from ecgfuse.signal.segment import Window
 from ecgfuse.signal.segment_batch import r_waves
-from ecgfuse.store import create_rows, create_store, open_array, write_table
 from ecgfuse.study.paths import Study
+from ecgfuse.study.stores import open_cohort, open_view
 from ecgfuse.views import VIEWS, MedianBeat, Page, Signal
 
 WINDOW = np.linspace(-1, 1, 12)[:, None] * beat_train(IRREGULAR_S)
@@ -80,20 +81,15 @@ def test_leads_that_do_not_suit_are_refused(view, leads, message):
         view.row_shape(2500, 250, leads)
 
 
-def test_the_store_has_a_row_per_window_with_zeros_for_a_missing_lead(tmp_path):
+def test_a_window_has_zeros_for_a_missing_lead_and_the_signal_is_not_stored_again(tmp_path):
     study = Study(SimpleNamespace(views={"raw": Signal(leads="all")}), tmp_path, tmp_path)
     expected = np.random.default_rng(0).normal(size=(300, 2, 5)).astype(np.float32)
     expected[280, 1] = 0
-    places = [(t, k) for k in (0, 1) for t in range(300) if (t, k) != (280, 1)]
-    rows = [("a", "x", ["I", "II"][k], float(t)) for t, k in places]
-    with create_store(study.segments, rate_hz=5, classes=["x"], leads=["I", "II"]) as store:
-        table = pd.DataFrame(rows, columns=["recording", "label", "lead", "start_s"])
-        write_table(store, "segments", table)
-        create_rows(store, "signals", (599, 5), np.float32)[:] = expected[
-            *zip(*places, strict=True)
-        ]
+    leads = expected.swapaxes(0, 1).reshape(2, -1)
+    store_cohort(study, Window(length_s=1, zscore=False), {"a": leads}, 5)
     run(study, "raw")
-    np.testing.assert_array_equal(open_array(study.view("raw"), "values")[:], expected)
+    np.testing.assert_array_equal(every_row(open_view(study, open_cohort(study), "raw")), expected)
+    assert [file.name for file in study.view("raw").iterdir()] == ["zarr.json"]
 
 
 def test_evidence_in_a_tile_is_laid_on_every_beat():

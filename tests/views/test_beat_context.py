@@ -9,7 +9,6 @@ from ecgfuse.inference import chunks
 from ecgfuse.signal.context import BEATS_BEFORE, context_of
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import Beats, Window
-from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views import BeatDifference, BeatLikeness, RrContext, Signal
 
 CUT = Beats(zscore=False, pad_ends=True, context_s=30)
@@ -19,7 +18,7 @@ SAMPLES = CUT.samples(250)
 def views_of(lead, beats_s):
     starts = np.rint(np.multiply(beats_s, 250)).astype(int) - CUT.before(250)
     assert len(CUT.usable(lead, starts, 250)) == len(starts)
-    segments = Segments.of_rows(CUT.take(lead, starts, 250), SAMPLES, 250)
+    segments = CUT.windows([lead], [starts], 250)[0].one_lead
     views = RrContext(), BeatDifference(), BeatLikeness()
     return [view.render_segments(segments) for view in views]
 
@@ -28,8 +27,9 @@ def chunks_of(signals, segmenter, views=()):
     source = SimpleNamespace(
         rate_hz=250, samples=signals.shape[1], read=lambda _, start, stop: signals[:, start:stop]
     )
-    card = SimpleNamespace(segment=segmenter, denoise=DenoiseOptions(), views=dict(views))
-    return list(chunks.cut_chunks(source, ["II"] * len(signals), card))
+    together = any(view.all_leads for view in dict(views).values())
+    cutting = chunks.Cutting(DenoiseOptions(), segmenter, together)
+    return list(chunks.cut_chunks(source, ["II"] * len(signals), cutting))
 
 
 def test_intervals_are_counted_from_the_mark_and_filled_beyond_the_ends():
@@ -80,17 +80,21 @@ def test_prediction_in_chunks_sees_what_training_does(monkeypatch):
     parts = [(1 + k / 30) * beat_train(np.arange(0.1, 9.7, 0.6 + k / 60)) for k in range(30)]
     lead = np.concatenate(parts) + np.random.default_rng(0).normal(0, 0.01, 75000)
     found = chunks_of(lead[None], CUT)
-    starts, rows = CUT.cut(DenoiseOptions().apply(lead, 250), 250)
+    clean = DenoiseOptions().apply(lead, 250)
+    whole, starts = CUT.windows([clean], [CUT.starts(clean, 250)], 250)
     assert len(found) == 4 and starts[0] < 0
-    np.testing.assert_array_equal(np.concatenate([each.start for each in found]), starts)
-    np.testing.assert_allclose(np.concatenate([each.signals for each in found]), rows, atol=1e-5)
+    np.testing.assert_array_equal(np.concatenate([each.start_s for each in found]), starts / 250)
+    for name, rows in {"": whole.segments, **whole.side}.items():
+        parts = [each.windows.side.get(name, each.windows.segments) for each in found]
+        np.testing.assert_allclose(np.concatenate(parts), rows, atol=1e-5)
 
 
 def test_a_view_of_all_leads_keeps_a_noisy_lead_among_readable_ones():
     good, noise = beat_train(np.arange(0.5, 10, 0.8)), np.random.default_rng(0).normal(size=2500)
 
     def kept(leads, view):
-        return chunks_of(np.array(leads), Window(), {"": view})[0].lead.tolist()
+        (chunk,) = chunks_of(np.array(leads), Window(), {"": view})
+        return np.flatnonzero(chunk.windows.present).tolist()
 
     assert kept([good, noise, good, 0 * good, good], Signal(leads="all")) == [0, 1, 2, 4]
     assert kept([good, noise, good], Signal()) == [0, 2]

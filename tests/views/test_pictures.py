@@ -1,20 +1,21 @@
 from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 import pytest
 from PIL import Image
+from stored import store_recordings
 
 from ecgfuse import EcgfuseError, render
 from ecgfuse.formats import picture
 from ecgfuse.formats.picture import is_picture, read_picture
+from ecgfuse.inputs import PICTURES
 from ecgfuse.pipeline import denoise, rhythm, segment
 from ecgfuse.pipeline import render as render_stage
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import Window
-from ecgfuse.store import create_store, open_array, read_attributes, read_table, write_table
+from ecgfuse.store import open_array
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import load_picture, read_pictures, write_block
+from ecgfuse.study.stores import open_cohort
 from ecgfuse.views import Binary, Grayscale, Picture, Trace
 
 RED = Image.new("RGB", (5, 3), (255, 0, 0))
@@ -92,21 +93,17 @@ def test_pictures_of_any_size_pass_through_the_stages(tmp_path):
     files = []
     for pixels in pictures:
         Image.fromarray(pixels).save(tmp_path / "a.png")
-        files.append(load_picture(tmp_path / "a.png")[0])
-    with create_store(study.recordings, pictures=True, classes=["x"], leads=["image"]) as store:
-        places = pd.concat([write_block(store, 0, files[:2]), write_block(store, 1, files[2:])])
-        traces = places.assign(recording=[*"abc"], label="x", lead="image", rate_hz=np.nan)
-        write_table(store, "traces", traces)
-        for name in ("beats", "excluded"):
-            write_table(store, name, pd.DataFrame({"recording": []}, dtype=object))
+        files.append(PICTURES.load(tmp_path / "a.png")[0])
+    named = dict(zip("abc", files, strict=True))
+    store_recordings(study.recordings, named, 1, input="pictures", leads=["image"])
     for stage in (denoise, segment, rhythm):
         stage.run(study)
-    assert read_table(study.segments, "segments")["recording"].tolist() == [*"abc"]
-    assert read_attributes(study.rhythm)["pictures"]
-    for row, read in zip(
-        [2, 0, 1], read_pictures(study.segments, np.array([2, 0, 1])), strict=True
+    cohort = open_cohort(study)
+    assert cohort.table["recording"].tolist() == [*"abc"]
+    for row, file in zip(
+        [2, 0, 1], cohort.windows(np.array([[2], [0], [1]])).segments, strict=True
     ):
-        np.testing.assert_array_equal(read, pictures[row])
+        np.testing.assert_array_equal(PICTURES.pixels(file), pictures[row])
     for name in ("image", "binary"):
         render_stage.run(study, name)
         stored = open_array(study.view(name), "values")[:]

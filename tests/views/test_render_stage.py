@@ -2,10 +2,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from stored import store_cohort
 
 from ecgfuse import EcgfuseError
 from ecgfuse.pipeline.render import run
-from ecgfuse.store import create_rows, create_store, open_array, shards_of
+from ecgfuse.signal.segment import Window
+from ecgfuse.store import open_array, shards_of
 from ecgfuse.study.paths import Study
 from ecgfuse.views import DwtStats, Rhythm, Scalogram, Signal
 
@@ -16,12 +18,12 @@ SIGNALS = np.random.default_rng(0).normal(size=(300, 82)).astype(np.float32)
 @pytest.fixture
 def study(tmp_path):
     study = Study(SimpleNamespace(views=VIEWS), tmp_path, tmp_path)
-    with create_store(study.segments, rate_hz=128) as store:
-        create_rows(store, "signals", SIGNALS.shape, np.float32)[:] = SIGNALS
+    signals = {str(k): [rows.ravel()] for k, rows in enumerate(np.split(SIGNALS, 5))}
+    store_cohort(study, Window(length_s=82 / 128, zscore=False), signals, 128)
     return study
 
 
-@pytest.mark.parametrize("name", ["image", "raw", "table"])
+@pytest.mark.parametrize("name", ["image", "table"])
 def test_the_store_holds_the_view_of_each_segment(study, name):
     run(study, name)
     values = open_array(study.view(name), "values")

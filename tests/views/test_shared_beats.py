@@ -1,18 +1,17 @@
 from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 import pytest
 from beat_trains import IRREGULAR_S, beat_train
+from stored import every_row, store_recordings
 
-from ecgfuse.inference.rendering import render_views
+from ecgfuse.inputs import SIGNALS
 from ecgfuse.pipeline import render, rhythm, segment
 from ecgfuse.signal import segment_batch
 from ecgfuse.signal.segment import Window
-from ecgfuse.store import create_store, open_array, write_table
+from ecgfuse.store import open_array
 from ecgfuse.study.paths import Study
-from ecgfuse.study.segment_index import SegmentIndex
-from ecgfuse.study.traces import write_block
+from ecgfuse.study.stores import open_cohort
 from ecgfuse.views import MedianBeat, Rhythm, Scalogram
 
 VIEWS = {
@@ -30,12 +29,7 @@ def test_beats_are_found_once_and_alike_in_training_and_prediction(
     segmenter = Window(shared_beats=shared)
     study = Study(SimpleNamespace(segment=segmenter, views=VIEWS), tmp_path, tmp_path)
     lead = np.concatenate([beat_train(IRREGULAR_S), beat_train(np.arange(0.5, 10, 0.5))])
-    with create_store(study.denoised, classes=["x"], leads=["I", "II"]) as store:
-        places = write_block(store, 0, [lead, -np.roll(lead, 3)])
-        traces = places.assign(recording="a", label="x", lead=["I", "II"], rate_hz=250.0)
-        write_table(store, "traces", traces)
-        for name in ("beats", "excluded"):
-            write_table(store, name, pd.DataFrame({"recording": [], "label": []}, dtype=object))
+    store_recordings(study.denoised, {"a": [lead, -np.roll(lead, 3)]}, 250)
     calls, find = [], segment_batch.find_beats
     monkeypatch.setattr(segment_batch, "find_beats", lambda *given: calls.append(1) or find(*given))
     segment.run(study)
@@ -43,10 +37,13 @@ def test_beats_are_found_once_and_alike_in_training_and_prediction(
     for name in VIEWS:
         render.run(study, name)
     assert len(calls) == searches
-    signals = open_array(study.segments, "signals")[:]
-    groups = SegmentIndex.read(study.segments).groups("joint")
-    for name, rows in render_views(VIEWS, segmenter, 250, signals, groups).items():
-        np.testing.assert_array_equal(open_array(study.view(name), "values")[:], rows)
+    cohort = open_cohort(study)
+    signals, leads = every_row(cohort.rows["segments"]), cohort.recordings.read(0)
+    windows = segmenter.windows(leads, [np.array([0, 2500])] * 2, 250)[0]
+    for name, view in VIEWS.items():
+        order = np.arange(2) if view.all_leads else cohort.segments.ravel()
+        stored = open_array(study.view(name), "values")[:]
+        np.testing.assert_array_equal(stored[order], SIGNALS.render(view, windows))
     assert len(calls) == 2 * searches
     if not shared:
         stored = open_array(study.view("atrial"), "values")[:]

@@ -22,7 +22,7 @@ VARIANTS = [
 OF_ONE_LEAD = [
     (kind, {})
     for kind, view in VIEWS.items()
-    if not (kind == "image" or view().all_leads or view.needs_context)
+    if not (kind in ("image", "covariates") or view().all_leads or view.needs_context)
 ]
 every_view = pytest.mark.parametrize(("kind", "options"), OF_ONE_LEAD + VARIANTS)
 

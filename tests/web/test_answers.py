@@ -68,9 +68,10 @@ def test_the_images_are_the_pixels_that_the_model_read(client, saved, mixed):
     read(client, key, model="1")
     seen = client.get(f"/api/recordings/{key}/views", params={"at": 23}).json()
     assert (seen["segment"]["start_s"], seen["segment"]["end_s"]) == (20, 25)
-    card = Predictor(saved / "models/study").card
-    (chunk,) = cut_chunks(Source.of(ecgfuse.read(mixed)), ["II"], card)
-    segment = chunk.signals[chunk.start == 20 * card.denoise.rate_hz]
+    predictor = Predictor(saved / "models/study")
+    card = predictor.card
+    (chunk,) = cut_chunks(Source.of(ecgfuse.read(mixed)), ["II"], predictor.cutting)
+    segment = chunk.windows.segments[chunk.start_s == 20]
     for figure, view in zip(seen["views"], card.views.values(), strict=True):
         shown = Image.open(io.BytesIO(base64.b64decode(figure["image"].partition(",")[2])))
         np.testing.assert_array_equal(shown, view.render(segment, card.denoise.rate_hz).squeeze())

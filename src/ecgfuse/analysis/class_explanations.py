@@ -22,7 +22,8 @@ def explain_classes(data: HeldOut, folder: Path) -> dict[str, Any]:
     predictor, card = data.predictor, data.predictor.card
     images = {name: view for name, view in card.views.items() if view.output == "image"}
     maps_a_window = 1 if all(view.all_leads for view in images.values()) else len(card.leads)
-    present = card.task_kind.targets(data.table["label"]) == 1
+    # A number is explained on any segments, and a class on those that have it.
+    present = (data.cohort.targets[data.table["segment"]] == 1) | card.task_kind.numeric
     commonest = np.argsort(-present.sum(axis=0), kind="stable")[:_MOST_CLASSES]
     targets = sorted(k for k in commonest if images and present[:, k].any())
     explainers = Explainer(predictor), Explainer(predictor, random_seed=data.seed)
@@ -44,17 +45,17 @@ def _explain(
     random: list[dict[str, Maps]] = []
     candidates = []
     for _, rows in drawn.groupby("window"):
-        views, groups, folds = data.views(rows), data.groups(rows), [rows["fold"].min()]
-        pooled = predictor.classify_views(views, groups, folds).mean(axis=1, keepdims=True)
-        probability = float(predictor.answer(pooled, folds).probabilities[0, target])
-        explained = trained.explain(views, groups.lead, target, folds, data.signals(rows))
+        window, folds = data.windows(rows), [rows["fold"].min()]
+        pooled = predictor.outputs(window, folds).mean(axis=1, keepdims=True)
+        probability = float(predictor.calibrate(pooled, folds)[0][0, target])
+        explained = trained.explain(window, target, folds)
         best = strongest(explained)
         candidates.append((probability, len(real) + best, rows.iloc[[best]]))
         real += explained
-        random += untrained.explain(views, groups.lead, target, folds)
+        random += untrained.explain(window, target, folds)
     probability, shown, chosen = max(candidates, key=lambda candidate: candidate[0])
     (row,), trace = chosen.to_dict("records"), None
-    if not card.pictures:
+    if card.kind.has_signal:
         (raw,) = data.raw(chosen).values()
         trace = raw.denoised(card.denoise).shown(row["start_s"], card.segment_s)
     return ClassExplanation(

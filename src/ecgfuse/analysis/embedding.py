@@ -1,6 +1,5 @@
 """t-SNE of fused features, and how tightly each class lies."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +30,7 @@ def embed_features(data: HeldOut, folder: Path) -> dict[str, Any]:
         lead = tested["lead"].iloc[0]
     leads = len(card.leads) if card.lead_mode == "shared" else 1
     drawn = draw_windows(tested, max(_MOST_POINTS // leads, 1), data.seed)
-    points, maps = _embed_segments(data, drawn.sort_values("window", kind="stable"))
+    points, maps = _embed_segments(data, drawn)
     write_csv(folder / "embedding.csv", points)
     return {
         "maps": maps,
@@ -49,27 +48,34 @@ def _embed_segments(
 
     A blend gets a map for each alpha that a search tries, and for its own.
     """
-    predictor, card, groups = data.predictor, data.predictor.card, data.groups(tested)
-    batches = [
-        predictor.encode(data.views(tested.iloc[rows]), groups[rows], 0)
-        for rows in groups.batches(_BATCH_ROWS)
-    ]
-    views = {name: np.concatenate([each.views[name] for each in batches]) for name in card.views}
-    (part,) = replace(batches[0], views=views, groups=groups).by_model()
-    points = tested.iloc[part.per_row(np.arange(len(tested)))][["segment", "label"]]
+    predictor, task, windows = data.predictor, data.predictor.card.task_kind, data.windows(tested)
+    step, parts = max(_BATCH_ROWS // windows.present.shape[1], 1), []
+    for batch in (windows[at : at + step] for at in range(0, len(windows), step)):
+        views = predictor.encode(predictor.render(batch), batch.present, 0).values()
+        parts.append([view.features(np.arange(len(view.index))) for view in views])
+    features, layout = (
+        [*map(np.concatenate, zip(*parts, strict=True))],
+        predictor.layout(windows.present),
+    )
+    points = tested.iloc[layout.segment_of_example][["segment"]]
     if len(points) < _FEWEST_POINTS:
         raise EcgfuseError(
             f"analyses.embedding needs {_FEWEST_POINTS} test segments, and fold 0 has "
             f"{len(points)}. Add recordings, or set it to false."
         )
-    names = points["label"].map(lambda label: label_text(label, card.task_kind))
+    texts = pd.Series(task.labels(data.cohort.targets[points["segment"]]), points.index)
+    if task.numeric:
+        names = pd.qcut(texts, 4, precision=2, duplicates="drop").astype(str)
+    else:
+        names = texts.map(lambda label: label_text(label, task))
     common = names.isin(names.value_counts(sort=False).nlargest(_MOST_LABELS).index)
     points = points.assign(label=names.where(common, "all rarer labels"))
-    classifier, labels = predictor.folds[0].classifiers[part.key], pd.factorize(points["label"])[0]
+    key = next(key for key, examples in layout.by_model().items() if len(examples))
+    classifier, labels = predictor.folds[0].classifiers[key], pd.factorize(points["label"])[0]
     own, blend = classifier.settings.alpha, classifier.settings.fusion == "blend"
     tables, maps = [], []
     for alpha in sorted({*ALPHAS, own}) if blend else [own]:
-        values = np.hstack(classifier.head_inputs(list(part.features.values()), alpha))
+        values = np.hstack(classifier.head_inputs(features, alpha))
         places = embed(values, data.seed).astype(np.float64).round(3)
         stated = alpha if blend else None
         tables.append(points.assign(alpha=stated, x=places[:, 0], y=places[:, 1]))

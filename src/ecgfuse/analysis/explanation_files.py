@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.analysis.maps import Maps
-from ecgfuse.atomic import write_json
-from ecgfuse.inference.weights import load_arrays, save_arrays
+from ecgfuse.atomic import write_bytes, write_json
+from ecgfuse.inference.weights import load_arrays, pack_arrays
+from ecgfuse.signal.excerpt import Excerpt
 
 _MAPS = ("example", "randomised", "mean")
 
@@ -45,7 +45,7 @@ def write_explanations(folder: Path, explanations: Sequence[ClassExplanation]) -
                 arrays[f"{field}{k}-{v}"] = {n: a for n, a in vars(maps).items() if a is not None}
         listed.append(facts | {"trace": trace})
     write_json(folder / "explain.json", listed)
-    save_arrays(folder / "explain.safetensors", arrays)
+    write_bytes(folder / "explain.safetensors", pack_arrays(arrays))
 
 
 def read_explanations(folder: Path) -> list[ClassExplanation]:

@@ -19,11 +19,12 @@ from torch import Tensor
 from ecgfuse.analysis.cells import Cells, locate_cells
 from ecgfuse.analysis.gradient import log_odds_gradient
 from ecgfuse.analysis.maps import Maps, along_segment
-from ecgfuse.arrays import Floats, Indices
-from ecgfuse.inference.leads import ALL_LEADS, Features, model_keys
-from ecgfuse.inference.predictor import Predictor, Views
+from ecgfuse.arrays import Floats, Mask
+from ecgfuse.inference.leads import ALL_LEADS, model_keys
+from ecgfuse.inference.predictor import Predictor
 from ecgfuse.networks.branch import Branch, ImageBranch
 from ecgfuse.networks.resattnet import SpatialAttention
+from ecgfuse.signal.windows import Windows
 from ecgfuse.views.view import ImageView
 
 
@@ -45,67 +46,56 @@ class Explainer:
         self._predictor, self._random_seed = predictor, random_seed
         self._branches: dict[tuple[str, int, str], tuple[Branch, list[Cells]]] = {}
 
-    def explain(
-        self,
-        views: Views,
-        lead: Indices,
-        target: int,
-        folds: Sequence[int],
-        signals: Floats | None = None,
-    ) -> list[dict[str, Maps]]:
-        """The evidence for class `target` in the `views` of one window, which has the leads `lead`.
+    def explain(self, window: Windows, target: int, folds: Sequence[int]) -> list[dict[str, Maps]]:
+        """Return the evidence for output `target` in one window, as the mean over `folds`.
 
-        Gives each lead's maps by image view, as the mean over `folds`. The leads share the maps of
-        a view of all leads. With the window's `signals`, the maps are also laid out in time.
+        There is an entry for each lead that is present, with its maps by image view. The leads
+        share the maps of a view of all leads.
         """
-        card, groups, by_fold = self._predictor.card, self._predictor.group(lead, 0 * lead), []
+        card, views, by_fold = self._predictor.card, self._predictor.render(window), []
+        leads: list[int] = np.flatnonzero(window.present[0]).tolist()
         encoded: dict[str, list[Encoded]] = {}
         for fold in folds:
             for name, rows in views.items():
                 if name not in encoded or not card.is_frozen(name):
-                    pairs = zip(lead, rows, strict=False)
+                    pairs = zip([0] if card.views[name].all_leads else leads, rows, strict=True)
                     encoded[name] = [self._encode(name, fold, *each) for each in pairs]
-            by_fold.append(self._weigh(encoded, lead, target, fold))
-        explained: list[dict[str, Maps]] = [{} for _ in lead]
+            by_fold.append(self._weigh(encoded, window.present, target, fold))
+        explained: list[dict[str, Maps]] = [{} for _ in leads]
         for row, name in by_fold[0]:
             view, in_time = card.views[name], None
             assert isinstance(view, ImageView)
             evidence, activation, *attention = np.mean([f[row, name] for f in by_fold], axis=0)
-            if signals is not None:
-                read = groups.by_window(signals)[0] if view.all_leads else signals[row]
-                signal = read[..., : card.segment.samples(card.denoise.rate_hz)]
-                in_time = along_segment(view, evidence, signal, card.denoise.rate_hz)
+            if card.kind.has_signal:
+                signal = window.signals[0] if view.all_leads else window.segments[row]
+                in_time = along_segment(view, evidence, signal, window.rate_hz)
             maps = Maps(views[name][row], evidence, activation, in_time, *attention)
             for each in explained if view.all_leads else [explained[row]]:
                 each[name] = maps
         return explained
 
     def _weigh(
-        self, encoded: Mapping[str, Sequence[Encoded]], lead: Indices, target: int, fold: int
+        self, encoded: Mapping[str, Sequence[Encoded]], present: Mask, target: int, fold: int
     ) -> dict[tuple[int, str], Floats]:
-        """By row and view: the evidence, the activation and any attention, stacked."""
-        card = self._predictor.card
-        joint, leads = card.lead_mode == "joint", len(card.leads)
-        features = {n: np.concatenate([e.features for e in rows]) for n, rows in encoded.items()}
-        all_leads = [name for name in encoded if card.views[name].all_leads]
-        window = Features(features, self._predictor.group(lead, 0 * lead), all_leads)
-        weighed = {}
-        for rows in np.arange(len(lead)).reshape((1, -1) if joint else (-1, 1)):
-            (part,) = window[rows].by_model()
-            classifier = self._predictor.folds[fold].classifiers[part.key]
-            gradients = log_odds_gradient(classifier, list(part.features.values()), target)
-            for k, (name, gradient) in enumerate(zip(part.features, gradients, strict=True)):
+        """Return the evidence, the activation and any attention, stacked, by row and view."""
+        card, layout, weighed = self._predictor.card, self._predictor.layout(present), {}
+        features = {
+            name: layout.arrange(card.views[name], np.concatenate([e.features for e in rows]))
+            for name, rows in encoded.items()
+        }
+        examples = [(key, each) for key, own in layout.by_model().items() for each in own[:, None]]
+        for key, example in examples:
+            classifier = self._predictor.folds[fold].classifiers[key]
+            values = [view.features(example) for view in features.values()]
+            gradients = log_odds_gradient(classifier, values, target)
+            for k, (name, gradient) in enumerate(zip(features, gradients, strict=True)):
                 mean = classifier.arrays.get(f"view{k}", {}).get("mean", np.zeros_like(gradient))
-                for row in rows[:1] if name in all_leads else rows:
-                    # A joint head reads the leads' features side by side.
-                    own = [
-                        each.reshape(leads, -1)[lead[row]]
-                        if joint and name not in all_leads
-                        else each
-                        for each in (gradient, mean)
-                    ]
-                    if encoded[name][row].maps:
-                        weighed[int(row), name] = pixel_maps(encoded[name][row], *own)
+                # A joint head reads the leads' features side by side.
+                rows = features[name].index[example].ravel().tolist()
+                parts = (each.reshape(len(rows), -1) for each in (gradient, mean))
+                for row, *own in zip(rows, *parts, strict=True):
+                    if row >= 0 and encoded[name][row].maps:
+                        weighed[row, name] = pixel_maps(encoded[name][row], *own)
         return weighed
 
     def _encode(self, view: str, fold: int, lead: int, row: NDArray[Any]) -> Encoded:

@@ -1,4 +1,4 @@
-"""The gradient of a class's log odds, back through the heads and the fusion to the features."""
+"""The gradient of a class's log odds, or of a number, with respect to the views' features."""
 
 from collections.abc import Sequence
 
@@ -25,5 +25,5 @@ def log_odds_gradient(classifier: Classifier, views: Sequence[Floats], target: i
     (p,) = twin.combine(votes)
     # Trees and neighbours count votes, which can be unanimous, and the log odds then infinite.
     floor = 0.01 if any(head.stepped for head in heads) else 1e-300
-    log_odds = torch.log(p[target] + floor) - torch.log(task.against(p, target) + floor)
+    log_odds = task.evidence(p, target, floor)
     return [each.numpy() for each in torch.autograd.grad(log_odds, features)]

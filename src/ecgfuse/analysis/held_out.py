@@ -1,60 +1,58 @@
 """A study's test segments with its saved model, as the analyses read them."""
 
-from pathlib import Path
+import math
 
 import numpy as np
 import pandas as pd
 
-from ecgfuse.analysis.excerpts import Excerpt, surroundings
-from ecgfuse.arrays import Floats
 from ecgfuse.evaluation.splits import read_split
-from ecgfuse.inference.leads import LeadGroups
-from ecgfuse.inference.predictor import Predictor, Views
-from ecgfuse.store import open_array, read_table, take_rows
+from ecgfuse.inference.chunks import MARGIN_S
+from ecgfuse.inference.predictor import Predictor
+from ecgfuse.signal.context import TILE_S
+from ecgfuse.signal.excerpt import Excerpt
+from ecgfuse.signal.windows import Windows
 from ecgfuse.study.paths import Study
-from ecgfuse.study.segment_views import render_stored
-from ecgfuse.study.traces import read_block
+from ecgfuse.study.stores import open_cohort, open_recordings
 
 
 class HeldOut:
-    """`table` is the segment table's test rows, with four more columns: the `segment`'s row, the
-    `fold` that tests it, its lead's `position` among the model's leads, and a `window` number that
-    the leads of one time share. The methods take some of its rows.
+    """`table` holds the test segments, window by window, and the methods take some of its rows.
+
+    Beside the cohort's columns it has each one's number as `segment`, the `fold` that tests it,
+    the `position` of its lead among the model's, and a `window` number that the leads share.
     """
 
     def __init__(self, study: Study) -> None:
-        self.predictor, self.seed = Predictor(study.model), study.params.seed
-        self._segments: Path = study.segments
-        self._recordings: Path = study.recordings
+        self.study, self.predictor, self.seed = study, Predictor(study.model), study.params.seed
+        self.cohort = cohort = open_cohort(study)
         segment, fold = np.nonzero(read_split(study.split).roles.T == "test")
-        table = read_table(study.segments, "segments").iloc[segment].reset_index(drop=True)
-        table = table.assign(segment=segment, fold=fold)
+        table = cohort.table.iloc[segment].assign(segment=segment, fold=fold)
         self.table = table.assign(
-            position=table["lead"].map(self.predictor.card.leads.index),
+            position=table["lead"].map(cohort.leads.index),
             window=table.groupby(["fold", "recording", "start_s"], sort=False).ngroup(),
-        )
+        ).sort_values(["window", "position"], ignore_index=True)
 
-    def groups(self, rows: pd.DataFrame) -> LeadGroups:
-        return self.predictor.group(rows["position"].to_numpy(), rows["window"].to_numpy())
-
-    def views(self, rows: pd.DataFrame) -> Views:
-        places = rows["segment"].to_numpy()
-        return render_stored(self.predictor, self._segments, places, self.groups(rows))
-
-    def signals(self, rows: pd.DataFrame) -> Floats | None:
-        """None for pictures."""
-        if self.predictor.card.pictures:
-            return None
-        return take_rows(open_array(self._segments, "signals"), rows["segment"].to_numpy())
+    def windows(self, rows: pd.DataFrame) -> Windows:
+        window = pd.factorize(rows["window"])[0]
+        segments = np.full((window.max() + 1, len(self.cohort.leads)), -1)
+        segments[window, rows["position"]] = rows["segment"]
+        return self.cohort.windows(segments, self.predictor.card.covariates)
 
     def raw(self, rows: pd.DataFrame) -> dict[int, Excerpt]:
-        """By segment, its surroundings in the recording before any denoising."""
-        traces = read_table(self._recordings, "traces")
-        wanted = rows[["recording", "lead", "segment", "start_s"]].merge(traces)
-        card, raw = self.predictor.card, {}
-        for _, block in wanted.groupby("block"):
-            leads = read_block(self._recordings, block)
-            for row, lead in zip(block.to_dict("records"), leads, strict=True):
-                place = surroundings(row["start_s"], card.segment_s, row["rate_hz"], card.segment)
-                raw[row["segment"]] = Excerpt(lead, row["rate_hz"], 0).part(*place)
+        """Return, by segment, its surroundings in the recording before any denoising.
+
+        They start on a whole second, where the samples of any two whole rates coincide, and they
+        include any context that the segmenter gives a beat.
+        """
+        recordings, card = open_recordings(self.study.recordings), self.predictor.card
+        reach_s = getattr(card.segment, "context_s", None)
+        margin_s, step_s = (MARGIN_S + reach_s + TILE_S, TILE_S) if reach_s else (MARGIN_S, 1)
+        raw = {}
+        for segment, lead, start_s in rows[["segment", "lead", "start_s"]].itertuples(index=False):
+            number = self.cohort.places["recording"][segment]
+            rate_hz = recordings.table["rate_hz"][number]
+            whole = Excerpt(recordings.read(number)[recordings.leads.index(lead)], rate_hz, 0)
+            first = whole.sample_at(max((start_s - margin_s) // step_s, 0) * step_s)
+            stop = math.ceil((start_s + card.segment_s + margin_s) * rate_hz)
+            raw[segment] = whole.part(first, stop - first)
         return raw

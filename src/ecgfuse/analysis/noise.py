@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.signal.excerpt import Excerpt
 from ecgfuse.signal.resample import resample
 
 RECORDED = {"baseline wander": "bw", "muscle noise": "ma", "electrode motion": "em"}

@@ -8,6 +8,7 @@ import typer
 from ecgfuse.cli import (
     audit,
     compare,
+    convert,
     datasets,
     evaluate,
     experiments,
@@ -19,6 +20,7 @@ from ecgfuse.cli import (
     sweep,
 )
 from ecgfuse.cli.extensions import with_extensions
+from ecgfuse.cli.light import with_install_check
 from ecgfuse.errors import exit_on_error
 
 app = typer.Typer(
@@ -40,6 +42,7 @@ for command in (
     serve.serve,
     predict.models,
     render.render,
+    convert.convert,
     experiments.experiments,
     experiments.repeat,
     sweep.sweep,
@@ -48,7 +51,7 @@ for command in (
     audit.audit,
     export.export,
 ):
-    app.command()(with_extensions(command))
+    app.command()(with_install_check(with_extensions(command)))
 
 
 def main() -> None:

@@ -48,7 +48,7 @@ def render(
 
     if model and view:
         raise EcgfuseError("--model and --view exclude each other. Pass one.")
-    card = read_model(find_model(model))[0] if model else None
+    card = read_model(find_model(model)).card if model else None
     picture = read_picture(file) if is_picture(file) else None
     if card and card.pictures != (picture is not None):
         reads = "pictures" if card.pictures else "signals"

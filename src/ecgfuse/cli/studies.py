@@ -10,7 +10,7 @@ import typer
 
 from ecgfuse.atomic import write_bytes
 from ecgfuse.errors import EcgfuseError, say, warn
-from ecgfuse.workflows.study_files import renew_pipeline, template, write_first_lock
+from ecgfuse.workflows.study_files import recipe_files, renew_pipeline, write_first_lock
 from ecgfuse.workflows.tools import run_tool
 
 _IGNORED = (
@@ -58,7 +58,7 @@ def use(name: Annotated[str, typer.Argument(help="See `ecgfuse recipes`.")]) -> 
     recipe, params = _recipe(name), Path("params.yaml")
     if not Path("dvc.yaml").is_file():
         raise _not_a_study()
-    published = [each.read_bytes() for each in _recipes().values()]
+    published = [each.read_bytes() for each in recipe_files().values()]
     if params.is_file() and params.read_bytes() not in published:
         names = (Path(f"params.yaml.{k}.bak") for k in range(1, sys.maxsize))
         backup = next(each for each in names if not each.exists())
@@ -71,7 +71,7 @@ def use(name: Annotated[str, typer.Argument(help="See `ecgfuse recipes`.")]) -> 
 
 def recipes() -> None:
     """List the recipes."""
-    found = _recipes()
+    found = recipe_files()
     for name, file in found.items():
         summary = file.read_text("utf-8").splitlines()[0].removeprefix("# ")
         print(f"{name:{max(map(len, found))}}  {summary}")
@@ -102,16 +102,12 @@ def _not_a_study() -> EcgfuseError:
     )
 
 
-def _recipes() -> dict[str, Path]:
-    return dict(sorted((file.stem, file) for file in (template() / "recipes").glob("*.yaml")))
-
-
 def _recipe(name: str) -> Path:
     from ecgfuse.options import not_one_of
 
-    if name not in _recipes():
-        raise EcgfuseError(f"{not_one_of('recipe', name, _recipes())}.")
-    return _recipes()[name]
+    if name not in recipe_files():
+        raise EcgfuseError(f"{not_one_of('recipe', name, recipe_files())}.")
+    return recipe_files()[name]
 
 
 def _fill(folder: Path, recipe: Path) -> None:

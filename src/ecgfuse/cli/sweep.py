@@ -31,13 +31,13 @@ def sweep(
 
     Each stops after `train`, so no test data is scored. The workspace is left as it is.
     """
-    from ecgfuse.evaluation.outcomes import outcomes_for
     from ecgfuse.params import load_params
     from ecgfuse.tasks import task_for
     from ecgfuse.workflows.sweep import ranked, run_grid
 
-    task = task_for((), load_params(Path("params.yaml")).dataset.multilabel)
-    key = rank_by or outcomes_for(task).ranked_by
+    params = load_params(Path("params.yaml"))
+    task = task_for((), "two_classes" if params.evaluate.positive else params.dataset.kind)
+    key = rank_by or task.ranked_by
     if key not in (*task.headline, "macro_average_precision", "log_loss"):
         raise EcgfuseError(f"--rank-by: this task has no {key}. Use {' or '.join(task.headline)}.")
     trials = list(run_grid(grid))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.evaluation.metrics import Scores, ratio
 from ecgfuse.evaluation.resampling import observed, percentiles, resample
+from ecgfuse.tasks.metrics import Scores, ratio
 
 _DEVIATIONS = 1.96
 

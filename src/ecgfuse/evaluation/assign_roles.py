@@ -53,6 +53,27 @@ def make_split(
     return Split(np.array(ROLES)[roles], patients)
 
 
+def validation_split(
+    segments: pd.DataFrame, targets: Floats, task: Task, share: float, seed: int
+) -> Split:
+    """Set a `share` of the patients aside for validation, and train on the rest. None is tested."""
+    patients = group_patients(segments)
+    strata = Strata.of(targets, task, int(patients.max()) + 1)
+    holders = strata.holders(patients, np.ones(len(patients), bool))
+    if len(strata.classes) == 1 and not strata.multilabel:
+        raise EcgfuseError(
+            f"y has only the class {strata.classes[0]!r}, and a classifier needs two."
+        )
+    if patients.max() < 1 or (len(holders) and holders.min() < 2 and not strata.multilabel):
+        rare = f"class {strata.classes[holders.argmin()]!r}" if len(holders) else "the data"
+        raise EcgfuseError(
+            f"{rare} has one patient, and training and validation need one each. Identical "
+            "recordings count as one patient. Add recordings."
+        )
+    roles = _set_aside(strata.count(patients), share, np.random.default_rng(seed))
+    return Split(np.array(ROLES)[roles[patients]][None], patients)
+
+
 def group_patients(segments: pd.DataFrame) -> Indices:
     """Number each row's patient. Patients who share an identical recording count as one."""
     return _join(segments["patient"], segments["content"])

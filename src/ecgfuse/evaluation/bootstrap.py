@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.evaluation.metrics import Scores, rounded
-from ecgfuse.evaluation.outcomes import Outcomes
+from ecgfuse.tasks.metrics import Scores, rounded
+from ecgfuse.tasks.outcomes import Outcomes
 
 RESAMPLES = 2000
 TAIL = 0.025
@@ -16,22 +16,17 @@ _BATCH_VALUES = 2**19
 
 
 def intervals(outcomes: Outcomes, seed: int) -> dict[str, Any]:
-    """`low` and `high` of the scores, in the layout of `Outcomes.scores`."""
+    """Return `low` and `high` of the scores, in the layout of `Outcomes.scores`."""
     overall, by_class = _resample(outcomes, seed)
     found: dict[str, Any] = _percentiles(overall)
-    if "accuracy" in found:
-        found["accuracy"] = _widen(found["accuracy"], outcomes.patient_count)
-    counted = {
-        "sensitivity": outcomes.targets == 1,
-        "specificity": outcomes.targets == 0,
-        "precision": outcomes.decided & outcomes.known,
+    found["per_class"] = {
+        name: _percentiles({key: values[:, k] for key, values in by_class.items()})
+        for k, name in enumerate(outcomes.task.classes if by_class else ())
     }
-    found["per_class"] = {}
-    for i, name in enumerate(outcomes.task.classes):
-        own = found["per_class"][name] = _percentiles({k: v[:, i] for k, v in by_class.items()})
-        for key, among in counted.items():
-            if among[:, i].any():
-                own[key] = _widen(own[key], len(np.unique(outcomes.patients[among[:, i]])))
+    for (name, key), among in outcomes.shares().items():
+        own = found if name is None else found["per_class"][name]
+        if key in own and among.any():
+            own[key] = _widen(own[key], len(np.unique(outcomes.patients[among])))
     return found
 
 

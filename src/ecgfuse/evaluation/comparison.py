@@ -6,8 +6,7 @@ import pandas as pd
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.bootstrap import differences
-from ecgfuse.evaluation.outcomes import Outcomes
-from ecgfuse.evaluation.predictions import classes_of, task_of
+from ecgfuse.evaluation.predictions import classes_of, outcomes_of, task_of
 
 _SEGMENT = ["recording", "lead", "start_s"]
 _SEED = 0
@@ -23,7 +22,7 @@ def compare_predictions(a: pd.DataFrame, b: pd.DataFrame, names: tuple[str, str]
         )
     a, b = _paired(a, b, names)
     task = task_of(a, b)
-    first, second = Outcomes.of(a, task), Outcomes.of(b, task)
+    first, second = outcomes_of(a, task), outcomes_of(b, task)
     (gains,) = differences(second, [first], task.headline, _SEED)
     return {
         "a": names[0],

@@ -4,18 +4,28 @@ import numpy as np
 import pandas as pd
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.evaluation.metrics import reliability
-from ecgfuse.evaluation.outcomes import Outcomes
 from ecgfuse.tasks.calibration import risk_coverage
+from ecgfuse.tasks.classification import ClassOutcomes
+from ecgfuse.tasks.metrics import reliability
+from ecgfuse.tasks.outcomes import Outcomes
 
 _MOST_POINTS = 200
+_COLUMNS = {
+    "confusion": ["label", "predicted"],
+    "roc": ["class", "fpr", "tpr"],
+    "precision_recall": ["class", "recall", "precision"],
+    "reliability": ["confidence", "accuracy", "units"],
+    "risk_coverage": ["coverage", "risk", "threshold"],
+}
 
 
-def plot_tables(outcomes: Outcomes, confidence: Floats) -> dict[str, pd.DataFrame]:
-    """`confusion`, `roc`, `precision_recall`, `reliability` and `risk_coverage`."""
+def plot_tables(outcomes: Outcomes, confidence: Floats | None) -> dict[str, pd.DataFrame]:
+    """Return the table of each plot. `dvc.yaml` lists them all, so a number gets empty ones."""
+    if not isinstance(outcomes, ClassOutcomes):
+        return {name: pd.DataFrame(columns=columns) for name, columns in _COLUMNS.items()}
     roc, precision_recall = [], []
     for i, name in enumerate(outcomes.task.classes):
-        level = np.unique(-outcomes.probabilities[outcomes.known[:, i], i], return_inverse=True)[1]
+        level = np.unique(-outcomes.outputs[outcomes.known[:, i], i], return_inverse=True)[1]
         positive = outcomes.targets[outcomes.known[:, i], i] == 1
         if positive.all() or not positive.any():
             continue
@@ -24,18 +34,18 @@ def plot_tables(outcomes: Outcomes, confidence: Floats) -> dict[str, pd.DataFram
         roc += [(name, fpr[k], tpr[k]) for k in _outline(fpr, tpr)]
         precision = np.append(true[0], true) / np.append(true[0] + false[0], true + false)
         precision_recall += [(name, tpr[k], precision[k]) for k in _outline(tpr, precision)]
-    threshold, coverage, risk = risk_coverage(confidence, outcomes.correct)
+    threshold, coverage, risk = risk_coverage(np.asarray(confidence), outcomes.correct)
     kept = pd.DataFrame({"coverage": coverage, "risk": risk, "threshold": threshold})
     tables = {
         "confusion": outcomes.confusion_rows,
-        "roc": pd.DataFrame(roc, columns=["class", "fpr", "tpr"]),
-        "precision_recall": pd.DataFrame(
-            precision_recall, columns=["class", "recall", "precision"]
-        ),
+        "roc": roc,
+        "precision_recall": precision_recall,
         "reliability": reliability(*outcomes.forecasts),
         "risk_coverage": kept.iloc[_outline(coverage, risk / max(risk.max(), 1e-9))],
     }
-    return {name: table.round(6) for name, table in tables.items()}
+    return {
+        name: pd.DataFrame(tables[name], columns=own).round(6) for name, own in _COLUMNS.items()
+    }
 
 
 def _outline(x: Floats, y: Floats) -> Indices:

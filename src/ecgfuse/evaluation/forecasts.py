@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ecgfuse.arrays import Floats, Indices, Mask
-from ecgfuse.evaluation.metrics import Scores, ratio
 from ecgfuse.evaluation.resampling import TAIL, Measure, observed, percentiles, resample, tally
+from ecgfuse.tasks.metrics import Scores, ratio
 
 THRESHOLDS = np.arange(1, 100) / 100
 

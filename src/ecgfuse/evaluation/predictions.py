@@ -1,70 +1,89 @@
 """The table of predictions: a row per scored recording or segment."""
 
 from collections.abc import Sequence
-from itertools import chain, compress
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.cohort.cohort import Cohort
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.scoring import Unit
 from ecgfuse.tables import read_csv, write_csv
-from ecgfuse.tasks import Task, join_label, split_label, task_for
-from ecgfuse.tasks.calibration import Calibration
-
-DECIMALS = 8
+from ecgfuse.tasks import Task, task_for
+from ecgfuse.tasks.calibration import Calibration, calibrated_mean
+from ecgfuse.tasks.classification import split_label
+from ecgfuse.tasks.outcomes import Outcomes
 
 _REQUIRED = ("recording", "patient", "label", "predicted")
 _CARRIED = ("group", "database", "segment", "lead", "start_s", "sex", "age")
+_NUMBERS = ("label", "predicted", "lower", "upper")
 
 
-def pool(
-    segments: pd.DataFrame, rows: Indices, probabilities: Floats, unit: Unit
-) -> tuple[pd.DataFrame, Floats]:
-    """The units that `rows` of `segments` make up, and their probabilities `(units, classes)`.
-
-    A unit has the columns of its first segment, and that segment's row as `segment`.
-    """
-    chosen = segments.iloc[rows].assign(segment=rows).reset_index(drop=True)
-    probabilities = np.asarray(probabilities, np.float64)
+def pool(cohort: Cohort, segments: Indices, outputs: Floats, unit: Unit) -> tuple[Indices, Floats]:
+    """Return the first segment of each unit that `segments` make up, and its mean outputs."""
+    outputs = np.asarray(outputs, np.float64)
     if unit == "segment":
-        return chosen, probabilities
-    owner = pd.factorize(chosen["recording"])[0]
-    first = np.unique(owner, return_index=True)[1]
-    labels = chosen["label"].to_numpy()
-    mixed = labels != labels[first][owner]
-    if mixed.any():
-        raise EcgfuseError(
-            f"recording {chosen['recording'][mixed.argmax()]} has segments of several classes, "
-            "so it cannot be scored as a whole. Set evaluate.unit to segment."
-        )
-    sums = np.column_stack([np.bincount(owner, column) for column in probabilities.T])
-    return chosen.iloc[first].reset_index(drop=True), sums / np.bincount(owner)[:, None]
+        return segments, outputs
+    recording = pd.factorize(cohort.places["recording"].to_numpy()[segments])[0]
+    first = segments[np.unique(recording, return_index=True)[1]]
+    if "label" in cohort.places:
+        labels = cohort.places["label"].to_numpy()
+        if (mixed := labels[segments] != labels[first][recording]).any():
+            raise EcgfuseError(
+                f"recording {cohort.table['recording'][segments[mixed.argmax()]]} has segments of "
+                "several classes, so it cannot be scored as a whole. Set evaluate.unit to segment."
+            )
+    sums = np.column_stack([np.bincount(recording, column) for column in outputs.T])
+    return first, sums / np.bincount(recording)[:, None]
+
+
+def tabulate(
+    cohort: Cohort,
+    task: Task,
+    segments: Indices,
+    outputs: Sequence[Floats] | Floats,
+    rules: Sequence[Calibration],
+    unit: Unit,
+    fold: int = 0,
+    groups: Indices | None = None,
+) -> pd.DataFrame:
+    """Pool, calibrate and decide. Every score of a model is computed from such a table.
+
+    `outputs` `(segments, classes)` and `rules` have an entry for each model that is averaged.
+    `groups` numbers the patients of all the cohort's segments.
+    """
+    pooled = [pool(cohort, segments, each, unit) for each in outputs]
+    first = pooled[0][0]
+    calibrated, rule = calibrated_mean([each for _, each in pooled], rules)
+    units = cohort.table.iloc[first].assign(segment=first, label=task.labels(cohort.targets[first]))
+    if groups is not None:
+        units = units.assign(group=groups[first])
+    return predictions_table(units, calibrated, task, fold, rule)
 
 
 def predictions_table(
-    units: pd.DataFrame, calibrated: Floats, task: Task, fold: int, calibration: Calibration
+    units: pd.DataFrame, calibrated: Floats, task: Task, fold: int, rule: Calibration
 ) -> pd.DataFrame:
-    """Probabilities are rounded here, so that scores can be recomputed from the written file."""
-    rounded = np.asarray(calibrated, np.float64).round(DECIMALS)
-    classes = task.classes
+    answers = task.columns(calibrated, rule)
+    flags = {name: answers.pop(name) for name in ("uncertain", "confidence") if name in answers}
     return pd.DataFrame(
         {
             "recording": units["recording"].to_numpy(),
             "patient": units["patient"].to_numpy(),
             "fold": fold,
             "label": units["label"].to_numpy(),
-            "predicted": [
-                join_label(compress(classes, row)) for row in calibration.decide(rounded)
-            ],
-            **{f"p_{name}": column for name, column in zip(classes, rounded.T, strict=True)},
+            **answers,
             **{name: units[name].to_numpy() for name in _CARRIED if name in units},
-            "uncertain": calibration.is_uncertain(calibrated),
-            "confidence": calibration.confidence(rounded),
+            **flags,
         }
     )
+
+
+def outcomes_of(predictions: pd.DataFrame, task: Task) -> Outcomes:
+    return task.outcomes(predictions, patients_of(predictions))
 
 
 def classes_of(predictions: pd.DataFrame) -> list[str]:
@@ -72,20 +91,21 @@ def classes_of(predictions: pd.DataFrame) -> list[str]:
 
 
 def task_of(*tables: pd.DataFrame) -> Task:
-    """The task of written tables: several findings, unless each row is about one class."""
+    """Tell the task of written tables from their columns and their labels."""
     classes = sorted(classes_of(tables[0]))
+    if not classes:
+        return task_for(["label"], "regression")
+    positives = {table["positive"].iloc[0] if "positive" in table else None for table in tables}
+    if len(positives) == 1 and None not in positives:
+        return task_for(classes, "two_classes", positives.pop())
     answers = {text for table in tables for text in table["predicted"]} - set(classes)
     labels = {text for table in tables for text in table["label"]} - set(classes)
     partly_known = all(not present and unknown for present, unknown in map(split_label, labels))
-    return task_for(classes, multilabel=bool(answers) or not partly_known)
-
-
-def probabilities_of(predictions: pd.DataFrame, classes: Sequence[str]) -> Floats:
-    return np.asarray(predictions[[f"p_{name}" for name in classes]], np.float64)
+    return task_for(classes, "single_label" if partly_known and not answers else "findings")
 
 
 def patients_of(predictions: pd.DataFrame) -> Indices:
-    """Each row's patient, numbered from 0. `group` also joins those with identical recordings."""
+    """Number each row's patient from 0. `group` also joins those with identical recordings."""
     return np.asarray(pd.factorize(predictions.get("group", predictions["patient"]))[0])
 
 
@@ -103,7 +123,7 @@ def read_predictions(source: Path, name: str | None = None) -> pd.DataFrame:
         )
 
     try:
-        table = read_csv(source, (*_REQUIRED, "database", "lead"))
+        table = read_csv(source, (*_REQUIRED, "database", "lead", "positive"))
     except ValueError:
         raise refuse("is not a CSV table") from None
     for column in _REQUIRED:
@@ -112,7 +132,13 @@ def read_predictions(source: Path, name: str | None = None) -> pd.DataFrame:
     if table.empty:
         raise refuse("has no rows")
     classes = classes_of(table)
-    for label in sorted({*table["label"], *table["predicted"]} - set(classes)):
+    if not classes and set(_NUMBERS) <= set(table):
+        for name in _NUMBERS:
+            table[name] = pd.to_numeric(table[name], errors="coerce")
+            if table[name].isna().any():
+                raise refuse(f"has a value in {name!r} that is not a number")
+    texts = [] if "lower" in table else [*table["label"], *table["predicted"]]
+    for label in sorted(set(texts) - set(classes)):
         for missing in sorted(set(chain(*split_label(label))) - set(classes)):
             raise refuse(f"has no column 'p_{missing}'")
     for label in classes:

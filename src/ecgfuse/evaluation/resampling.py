@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ecgfuse.arrays import Floats, Indices
-from ecgfuse.evaluation.metrics import Scores, rounded
+from ecgfuse.tasks.metrics import Scores, rounded
 
 RESAMPLES = 2000
 TAIL = 0.025

@@ -33,7 +33,7 @@ class Strata:
     @classmethod
     def of(cls, targets: Floats, task: Task, patients: int) -> "Strata":
         """Return the strata of `targets` `(windows, classes)`, which come from `patients`."""
-        if getattr(task, "numeric", False):
+        if task.numeric:
             return cls.of_numbers(targets[:, 0], patients)
         codes = pd.DataFrame(np.nan_to_num(targets, nan=-1).astype(np.int8))
         labels = codes.groupby(list(codes), sort=False).ngroup().to_numpy()

@@ -1,6 +1,6 @@
 """Everything that is measured on a table of test predictions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,11 @@ import pandas as pd
 
 from ecgfuse.arrays import Floats
 from ecgfuse.evaluation.bootstrap import differences, intervals
-from ecgfuse.evaluation.metrics import ratio, rounded
-from ecgfuse.evaluation.outcomes import Outcomes
-from ecgfuse.tasks import Task, split_label
-
-_AGE_EDGES = (40, 60, 75)
-_AGE_BANDS = ("under 40", "40 to 59", "60 to 74", "75 and over")
+from ecgfuse.evaluation.predictions import outcomes_of
+from ecgfuse.evaluation.subgroups import Subgroups, usual_subgroups
+from ecgfuse.tasks import Task
+from ecgfuse.tasks.metrics import ratio, rounded
+from ecgfuse.tasks.outcomes import Outcomes
 
 
 @dataclass(frozen=True)
@@ -26,35 +25,49 @@ class Summary:
 
 
 def summarize(
-    predictions: pd.DataFrame, task: Task, seed: int, baselines: Mapping[str, Floats] | None = None
+    predictions: pd.DataFrame,
+    task: Task,
+    seed: int,
+    baselines: Mapping[str, Floats] | None = None,
+    groups: Subgroups | None = None,
+    class_groups: Mapping[str, Sequence[str]] | None = None,
 ) -> Summary:
-    """Score `predictions`, and set them beside the probabilities that `baselines` give its rows.
+    """Score `predictions`, and set them beside the outputs that `baselines` give its rows.
 
-    The columns `uncertain`, `sex`, `age` and `database` are used where they exist.
+    Each of the subgroups in `groups` is scored apart; by default they are those of the columns
+    `sex`, `age` and `database`. So is each of `class_groups`, on the rows that have one of its
+    classes, as PTB-XL's benchmark does.
     """
-    outcomes = Outcomes.of(predictions, task)
+    outcomes = outcomes_of(predictions, task)
     bounds = intervals(outcomes, seed)
     folds = [
-        {"fold": int(fold), **_brief(Outcomes.of(rows, task))}
+        {"fold": int(fold), **_brief(outcomes_of(rows, task))}
         for fold, rows in predictions.groupby("fold")
     ]
     beside = _beside(outcomes, baselines or {}, seed)
-    subgroups = _subgroups(predictions, task, seed)
+    subgroups = {
+        column: {name: _subgroup(predictions[rows], task, seed) for name, rows in own.items()}
+        for column, own in (usual_subgroups(predictions) if groups is None else groups).items()
+    }
 
     metrics = pick(outcomes.scores, task.headline) | outcomes.scores
     metrics["interval"] = pick(bounds, task.headline)
     if len(folds) > 1:
-        metrics["fold_std"] = spread(folds, outcomes.compared)
+        metrics["fold_std"] = spread(folds, task.compared)
     if "uncertain" in predictions:
         sure = ~predictions["uncertain"].to_numpy(bool)
         risk = ratio((1 - outcomes.correct[sure]).sum(), sure.sum())
         metrics["abstention"] = rounded({"coverage": sure.mean(), "risk": risk})
-    ends = outcomes.compared[0], outcomes.compared[-1]
+    ends = task.compared[0], task.compared[-1]
     for key, rows in {"baselines": beside, "databases": subgroups.get("database")}.items():
         if rows:
             metrics[key] = {name: pick(found, ends) for name, found in rows.items()}
+    for name, classes in (class_groups or {}).items():
+        metrics.setdefault("class_groups", {})[name] = _class_group(outcomes, classes, seed)
     details = {
         "classes": list(task.classes),
+        "task": task.kind,
+        "positive": task.positive,
         **outcomes.confusion,
         "interval": bounds,
         "folds": folds,
@@ -74,13 +87,14 @@ def spread(folds: list[dict[str, Any]], keys: Iterable[str]) -> dict[str, float]
     return rounded({k: np.std([fold.get(k, np.nan) for fold in folds], ddof=1) for k in keys})
 
 
-def database_warnings(segments: pd.DataFrame) -> list[str]:
+def database_warnings(databases: pd.Series, targets: Floats, task: Task) -> list[str]:
     """Warn of classes that one database supplies alone, in a study of several."""
-    if segments["database"].nunique() < 2:
+    if databases.nunique() < 2 or task.numeric:
         return []
-    pairs = segments[["label", "database"]].drop_duplicates()
-    pairs = pairs.assign(label=[split_label(text)[0] for text in pairs["label"]]).explode("label")
-    sources = pairs.groupby("label")["database"].unique()
+    sources = {
+        name: databases[has].unique()
+        for name, has in zip(task.classes, targets.T == 1, strict=True)
+    }
     alone = [f"{label} ({names[0]})" for label, names in sources.items() if len(names) == 1]
     if not alone:
         return []
@@ -92,37 +106,39 @@ def database_warnings(segments: pd.DataFrame) -> list[str]:
 
 
 def _brief(outcomes: Outcomes) -> dict[str, Any]:
-    return pick(outcomes.scores, ("units", "patients", *outcomes.compared, "classes_scored"))
+    return pick(outcomes.scores, ("units", "patients", *outcomes.task.compared, "classes_scored"))
 
 
 def _beside(model: Outcomes, baselines: Mapping[str, Floats], seed: int) -> dict[str, Any]:
     """Each baseline's scores, and the model's `gain` over it."""
-    others = [model.baseline(probabilities) for probabilities in baselines.values()]
-    gains = differences(model, others, model.compared, seed) if others else []
+    others = [model.baseline(outputs) for outputs in baselines.values()]
+    gains = differences(model, others, model.task.compared, seed) if others else []
     return {
-        name: {**pick(other.scores, model.compared), "gain": gain}
+        name: {**pick(other.scores, model.task.compared), "gain": gain}
         for name, other, gain in zip(baselines, others, gains, strict=True)
     }
 
 
-def _subgroups(predictions: pd.DataFrame, task: Task, seed: int) -> dict[str, Any]:
-    known = predictions.reindex(columns=["sex", "age", "database"])
-    databases = known["database"].dropna().unique()
-    bands = pd.cut(known["age"].astype(float), [0, *_AGE_EDGES, np.inf], False, _AGE_BANDS)
-    members = {
-        "sex": {name: known["sex"] == name for name in ("female", "male")},
-        "age": {name: bands == name for name in _AGE_BANDS},
-        "database": {n: known["database"] == n for n in sorted(databases) if len(databases) > 1},
+def _subgroup(predictions: pd.DataFrame, task: Task, seed: int) -> dict[str, Any]:
+    """`interval` is that of the main score, and `intervals` has those of all headline scores."""
+    outcomes = outcomes_of(predictions, task)
+    bounds = intervals(outcomes, seed)
+    return {
+        **_brief(outcomes),
+        **pick(outcomes.scores, task.headline),
+        "interval": bounds.get(task.headline[0]),
+        "intervals": pick(bounds, task.headline),
+        **outcomes.confusion,
+        "per_class": outcomes.scores["per_class"],
+        "per_class_interval": bounds["per_class"],
     }
-    found: dict[str, Any] = {}
-    for kind, groups in members.items():
-        for name, rows in groups.items():
-            if rows.any():
-                outcomes = Outcomes.of(predictions[rows.to_numpy()], task)
-                bounds = intervals(outcomes, seed)
-                scores = {**_brief(outcomes), "interval": bounds.get(task.headline[0])}
-                if kind == "database":
-                    scores |= outcomes.confusion | {"per_class": outcomes.scores["per_class"]}
-                    scores["per_class_interval"] = bounds["per_class"]
-                found.setdefault(kind, {})[name] = scores
-    return found
+
+
+def _class_group(outcomes: Outcomes, classes: Sequence[str], seed: int) -> dict[str, Any]:
+    """Score only `classes`, on the rows that have at least one of them."""
+    part = outcomes.of_classes(classes)
+    if part is None:
+        return {}
+    main = part.task.headline[0]
+    scores = pick(part.scores, (main, "classes_scored", "units"))
+    return scores | {"interval": intervals(part, seed).get(main)}

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ecgfuse.tasks import Task, split_label
+from ecgfuse.tasks import Task
+from ecgfuse.tasks.classification import split_label
 
-_WORDS = {"auc": "AUC", "f1": "F1"}
+_WORDS = {"auc": "AUC", "f1": "F1", "mae": "MAE", "rmse": "RMSE", "r2": "R²"}
 _SHARES = ("accuracy", "sensitivity", "specificity", "precision")
 
 
@@ -40,6 +41,7 @@ def describe_scores(scores: Mapping[str, Any], task: Task) -> str:
         text += f" (95% interval {low} to {high})"
     if "classes_scored" in scores:
         text += f" over {scores['classes_scored']} of {len(task.classes)} findings"
-    f1 = score_text("macro_f1", scores.get("macro_f1"))
+    second = "macro_f1" if "macro_f1" in task.headline else task.headline[1]
+    text += f", {score_name(second)} {score_text(second, scores.get(second))}"
     patients = scores["patients"]
-    return f"{text}, macro F1 {f1}, on {patients:,} patient{'s' * (patients != 1)}"
+    return f"{text}, on {patients:,} patient{'s' * (patients != 1)}"

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from safetensors.numpy import load_file
+from safetensors.numpy import load
 
 from ecgfuse.arrays import Floats, Shape
 from ecgfuse.inference.encoders import Encoder, Identity
+from ecgfuse.inference.weights import content_of
+from ecgfuse.light_install import is_installed, needs_full_install
 from ecgfuse.onnx_runtime import onnx_session
 
 if TYPE_CHECKING:
@@ -23,24 +25,33 @@ Encode = Callable[[NDArray[Any]], Floats]
 
 
 def load_encoder(
-    encoder: Encoder, shape: Shape, weights: Path, threads: int | None = None
+    encoder: Encoder, shape: Shape, weights: Path | bytes, threads: int | None = None
 ) -> Encode:
     """With one thread, PyTorch adds its sums in the same order on every machine."""
     if isinstance(encoder, Identity):
-        scales = load_file(weights)
+        scales = load(content_of(weights))
         # PyTorch's batch norm, which learned these, adds 1e-5.
         mean, spread = scales["running_mean"], np.sqrt(scales["running_var"] + np.float32(1e-5))
         return lambda rows: np.asarray((rows.reshape(len(rows), -1) - mean) / spread)
-    if (graph := weights.with_suffix(".onnx")).is_file():
+    if isinstance(weights, Path) and (graph := weights.with_suffix(".onnx")).is_file():
         session = onnx_session(graph)
         return lambda rows: np.asarray(session.run(None, {"rows": rows})[0])
+    if not is_installed("torch"):
+        model = weights.parents[2] if isinstance(weights, Path) else "the model"
+        raise needs_full_install(
+            f"{model} has no ONNX graphs, so it",
+            "torch",
+            "Or write a model that needs none, with `ecgfuse export --folder` in a full install.",
+        )
     from ecgfuse.networks.extractor import Extractor
 
     return Extractor(load_branch(encoder, shape, weights), shape, threads)
 
 
-def load_branch(encoder: Encoder, shape: Shape, weights: Path) -> "Branch":
-    """A fresh copy of the encoder's PyTorch network."""
-    from ecgfuse.networks.branch import with_weights
+def load_branch(encoder: Encoder, shape: Shape, weights: Path | bytes) -> "Branch":
+    """Return a fresh copy of the encoder's PyTorch network."""
+    from safetensors.torch import load as load_tensors
 
-    return with_weights(encoder.build(shape, home=None), weights)
+    branch = encoder.build(shape, home=None)
+    branch.load_state_dict(load_tensors(content_of(weights)))
+    return branch.eval()

@@ -1,4 +1,4 @@
-"""Fitted fusion and heads: from the views' features to probabilities.
+"""Fitted fusion and heads: from the views' features to a task's outputs.
 
 Prediction runs this with NumPy. Export and the explanations run it with PyTorch.
 """
@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from ecgfuse.arrays import Arrays, Floats, Indices, Values, library_of
+from ecgfuse.arrays import Arrays, Floats, Indices, Values, batches_of, library_of
 from ecgfuse.inference.fusion import FusionKind, MapPooling, flatten, fuse
 from ecgfuse.inference.heads import AnyHead
 from ecgfuse.inference.heads.layers import Logistic
-from ecgfuse.inference.leads import Features
+from ecgfuse.inference.leads import ExampleRows, LeadLayout
 from ecgfuse.options import Options
 from ecgfuse.tasks import Task
 from ecgfuse.tasks.calibration import LOG_FLOOR
@@ -22,6 +22,7 @@ STACKER = Logistic(c=0.1)
 
 # Stacking reads logits. The floor keeps one head's certainty from outweighing the rest.
 _STACK_FLOOR = 0.01
+_BATCH_SEGMENTS = 1024
 
 
 class ClassifierSettings(Options):
@@ -43,9 +44,6 @@ class Classifier:
     task: Task
     arrays: Mapping[str, Arrays]
 
-    def probabilities(self, features: Mapping[str, Floats]) -> Floats:
-        return np.asarray(self(list(features.values())))
-
     def __call__(self, views: Sequence[Values]) -> Values:
         pairs = enumerate(zip(self.settings.heads, self.head_inputs(views), strict=True))
         return self.combine(
@@ -53,14 +51,14 @@ class Classifier:
         )
 
     def head_inputs(self, views: Sequence[Values], alpha: float | None = None) -> list[Values]:
-        """What each head reads, at the classifier's own alpha or another."""
+        """Return what each head reads, at the classifier's own alpha or another."""
         settings = self.settings
         scaled = [standardise(view, self.arrays.get(f"view{k}")) for k, view in enumerate(views)]
         alpha = settings.alpha if alpha is None else alpha
         return fuse(settings.fusion, scaled, alpha, settings.pooling)
 
     def combine(self, votes: Sequence[Values]) -> Values:
-        """The heads' probabilities as one answer."""
+        """Join the heads' outputs into one."""
         if "stack" in self.arrays:
             return STACKER.answer(self.arrays["stack"], stack_inputs(votes, self.task), self.task)
         if self.settings.mean == "logits":
@@ -68,19 +66,29 @@ class Classifier:
         return sum(votes) / len(votes)
 
     def converted(self, convert: Callable[[Values], Values]) -> "Classifier":
-        """A copy with each array converted, for example to a tensor."""
+        """Return a copy with each array converted, for example to a tensor."""
         arrays = {name: {k: convert(v) for k, v in g.items()} for name, g in self.arrays.items()}
         return replace(self, arrays=arrays)
 
 
-def classify(classifiers: Mapping[str, Classifier], features: Features, rows: Indices) -> Floats:
-    """One fold's uncalibrated probabilities `(rows, classes)` for some segments."""
-    result = np.empty((len(rows), len(next(iter(classifiers.values())).task.classes)))
-    for batch, each in features.in_batches(rows):
-        result[batch[each.segments]] = classifiers[each.key].probabilities(each.features)[
-            each.owner
-        ]
-    return result
+def classify(
+    classifiers: Mapping[str, Classifier],
+    features: Mapping[str, ExampleRows],
+    layout: LeadLayout,
+    segments: Indices,
+) -> Floats:
+    """Return one fold's uncalibrated outputs for some segments, `(segments, classes)`."""
+    outputs = np.empty((len(layout.examples), len(next(iter(classifiers.values())).task.classes)))
+    for key, examples in layout.by_model(segments).items():
+        for batch in batches_of(len(examples), batch_size(layout)):
+            views = [view.features(examples[batch]) for view in features.values()]
+            outputs[examples[batch]] = classifiers[key](views)
+    return outputs[layout.example_of_segment[segments]]
+
+
+def batch_size(layout: LeadLayout) -> int:
+    """Return how many examples' features are read at once."""
+    return max(_BATCH_SEGMENTS // layout.examples.shape[1], 1)
 
 
 def standardise(view: Values, scaler: Arrays | None) -> Values:

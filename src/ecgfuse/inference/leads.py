@@ -1,6 +1,5 @@
-"""How the leads of a recording are grouped into windows, and which model reads each."""
+"""How a model reads the leads of a window: one at a time, or side by side."""
 
-from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -8,115 +7,110 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgfuse.arrays import Floats, Indices
-from ecgfuse.inference.fusion import flatten
+from ecgfuse.arrays import Floats, Indices, Mask, Rows
+from ecgfuse.views.view import View
 
 LeadMode = Literal["shared", "separate", "joint"]
 ALL_LEADS = "all"
 ANY_LEAD = "any"
 """The one lead of a model that was trained on several, each on its own."""
 
-_BATCH_SEGMENTS = 1024
-
 
 def model_keys(mode: LeadMode, leads: int) -> list[str]:
-    """The names of a fold's models. Positions name them, as a lead's name may not suit a file."""
+    """Name a fold's models. Positions name them, because a lead's name may not suit a file."""
     return [f"lead{k}" for k in range(leads)] if mode == "separate" else [ALL_LEADS]
 
 
-@dataclass(frozen=True)
-class LeadGroups:
-    """A segment is one lead of one window. `lead` `(segments,)` is its position among the
-    model's `leads`, and segments cut at one time from one recording share a number in `window`.
+@dataclass(frozen=True, eq=False)
+class ExampleRows:
+    """A view, or its features, for each of a model's examples.
 
-    Arrays with a row per window are in the order of those numbers.
+    Example i is row `index[i]` of `rows`. Where leads are read side by side, `index` is
+    `(examples, leads)`, with -1 for a lead that is absent.
+    """
+
+    rows: Rows
+    index: Indices
+
+    @property
+    def by_lead(self) -> bool:
+        return self.index.ndim == 2
+
+    def read(self, examples: Indices, present: Mask | None = None) -> NDArray[Any]:
+        """Return a row for each example, or for each of its leads that is `present`."""
+        index = self.index[examples]
+        if self.by_lead:
+            index = index[index >= 0 if present is None else present]
+        return np.asarray(self.rows[index])
+
+    def features(self, examples: Indices) -> Floats:
+        """Return a row for each example. An absent lead is NaN, which heads read as the mean."""
+        values = self.read(examples)
+        if not self.by_lead:
+            return values
+        joined = np.full((len(examples), self.index.shape[1], values[0].size), np.nan, np.float32)
+        joined[self.index[examples] >= 0] = values.reshape(len(values), -1)
+        return joined.reshape(len(examples), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class LeadLayout:
+    """`segments` `(windows, leads)` numbers each window's segments, with -1 for an absent lead.
+
+    An example is what a model answers on: a window if `mode` is joint, and otherwise a segment.
     """
 
     mode: LeadMode
-    leads: int
-    lead: Indices
-    window: Indices
+    segments: Indices
 
-    def __len__(self) -> int:
-        return len(self.lead)
-
-    def __getitem__(self, rows: Indices | slice) -> "LeadGroups":
-        return LeadGroups(self.mode, self.leads, self.lead[rows], self.window[rows])
+    @classmethod
+    def of(cls, mode: LeadMode, present: Mask) -> "LeadLayout":
+        """Return the layout of a batch of `Windows`, whose segments come window by window."""
+        return cls(mode, np.where(present, present.cumsum().reshape(present.shape) - 1, -1))
 
     @cached_property
-    def window_row(self) -> Indices:
-        """Each segment's row in an array that has a row per window."""
-        return np.unique(self.window, return_inverse=True)[1]
+    def _places(self) -> Indices:
+        window, lead = np.nonzero(self.segments >= 0)
+        return np.array([window, lead])[:, self.segments[window, lead].argsort()]
 
-    def by_model(self) -> dict[str, Indices]:
-        """The segments that each of a fold's models reads."""
-        keys = model_keys(self.mode, self.leads)
-        owner = self.lead if self.mode == "separate" else np.zeros(len(self), int)
-        return {key: np.flatnonzero(owner == k) for k, key in enumerate(keys)}
+    @property
+    def window_of_segment(self) -> Indices:
+        return np.asarray(self._places[0])
 
-    def by_window(self, values: NDArray[Any], missing: float = 0) -> NDArray[Any]:
-        """`(segments, ...)` to `(windows, leads, ...)`, with `missing` for an absent lead."""
-        shape = self.window_row.max(initial=-1) + 1, self.leads, *values.shape[1:]
-        grouped = np.full(shape, missing, values.dtype)
-        grouped[self.window_row, self.lead] = values
-        return grouped
+    @cached_property
+    def examples(self) -> Indices:
+        """The segments of each example, `(examples, leads)` or `(examples, 1)`."""
+        return self.segments if self.mode == "joint" else np.arange(self._places.shape[1])[:, None]
 
-    def batches(self, segments: int) -> list[Indices]:
-        """About `segments` segments at a time, in whole windows if the leads are read jointly."""
-        batch: Indices = np.arange(len(self)) // segments
+    @property
+    def example_of_segment(self) -> Indices:
+        return self.window_of_segment if self.mode == "joint" else self.examples[:, 0]
+
+    @property
+    def segment_of_example(self) -> Indices:
+        """One segment of each example, which stands for its target and its identifiers."""
+        return np.asarray(self.examples.max(axis=1))
+
+    def by_model(self, segments: Indices | None = None) -> dict[str, Indices]:
+        """Return the examples that each of a fold's models reads, of all segments or of some."""
+        examples = (
+            self.example_of_segment if segments is None else self.example_of_segment[segments]
+        )
+        examples, keys = np.unique(examples), model_keys(self.mode, self.segments.shape[1])
+        if self.mode != "separate":
+            return {ALL_LEADS: examples}
+        return {key: examples[self._places[1, examples] == k] for k, key in enumerate(keys)}
+
+    def models_of_rows(self, view: View) -> Indices:
+        """Return the position, among a fold's models, of the one that encodes each row."""
+        if view.all_leads:
+            return np.zeros(len(self.segments), int)
+        return np.asarray(self._places[1] * (self.mode == "separate"))
+
+    def arrange(self, view: View, rows: Rows) -> ExampleRows:
+        """Index a view's `rows`, or their features, by example."""
         if self.mode == "joint":
-            batch = self.window_row // max(segments // self.leads, 1)
-        order = np.argsort(batch, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(batch[order])) + 1) if len(self) else []
-
-
-@dataclass(frozen=True)
-class ModelInput:
-    """What one model reads. Row `owner[i]` of `features` stands for segment `segments[i]`."""
-
-    key: str
-    features: Mapping[str, Floats]
-    segments: Indices
-    owner: Indices
-
-    def per_row(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Reduce a value per segment, such as its target, to one per row of `features`."""
-        return values[self.segments[np.unique(self.owner, return_index=True)[1]]]
-
-
-@dataclass(frozen=True)
-class Features:
-    """Each view's features: a row per segment, or per window for the views in `all_leads`.
-
-    They are arrays, or anything else that gives an array for a list of rows.
-    """
-
-    views: Mapping[str, Any]
-    groups: LeadGroups
-    all_leads: Collection[str] = ()
-
-    def __getitem__(self, rows: Indices) -> "Features":
-        windows = np.unique(self.groups.window_row[rows])
-        views = {n: v[windows if n in self.all_leads else rows] for n, v in self.views.items()}
-        return Features(views, self.groups[rows], self.all_leads)
-
-    def in_batches(self, rows: Indices) -> Iterator[tuple[Indices, ModelInput]]:
-        """What the models read of segments `rows`, each with its batch's places among them."""
-        for batch in self.groups[rows].batches(_BATCH_SEGMENTS):
-            yield from ((batch, each) for each in self[rows[batch]].by_model())
-
-    def by_model(self) -> Iterator[ModelInput]:
-        groups = self.groups
-        for key, rows in groups.by_model().items():
-            if len(rows) and groups.mode == "joint":
-                # The classifier reads NaN as the training mean.
-                joined = {
-                    name: view
-                    if name in self.all_leads
-                    else flatten(groups.by_window(view, np.nan))
-                    for name, view in self.views.items()
-                }
-                yield ModelInput(key, joined, rows, groups.window_row)
-            elif len(rows):
-                chosen = self[rows] if groups.mode == "separate" else self
-                yield ModelInput(key, chosen.views, rows, np.arange(len(rows)))
+            return ExampleRows(
+                rows, np.arange(len(self.segments)) if view.all_leads else self.segments
+            )
+        return ExampleRows(rows, self.window_of_segment if view.all_leads else self.examples[:, 0])

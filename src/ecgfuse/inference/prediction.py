@@ -1,4 +1,4 @@
-"""Classify one recording or picture with a saved model."""
+"""A saved model's answer on one recording or picture."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +10,13 @@ from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source, open_recording
 from ecgfuse.formats.picture import is_picture, read_picture
-from ecgfuse.inference.chunks import Chunk, Rejected, cut_chunks
+from ecgfuse.inference.chunks import Rejected, cut_chunks, with_columns
 from ecgfuse.inference.episodes import find_episodes
 from ecgfuse.inference.lead_choice import choose_leads
-from ecgfuse.inference.predictor import Predictor
+from ecgfuse.inference.predictor import Covariates, Predictor
 from ecgfuse.inference.results import UNREADABLE, Prediction, Span, Verdict, unreadable
 from ecgfuse.inference.review import review
+from ecgfuse.signal.windows import Windows
 
 Progress = Callable[[float], None]
 """Called with the share of the recording that is done."""
@@ -33,28 +34,27 @@ def predict_file(
     recording: int | None = None,
     fold: int | None = None,
     on_progress: Progress | None = None,
+    covariates: Covariates | None = None,
 ) -> Prediction:
     if predictor.card.pictures:
-        return predict_picture(predictor, path, fold)
-    if is_picture(path) and path.is_file():
-        raise EcgfuseError(
-            f"{path} is a picture, and the model {predictor.name} reads signals. Give it the "
-            "device's own export or a vector PDF, or train a model on pictures."
-        )
-    return predict_source(predictor, open_recording(path, rate, recording), lead, fold, on_progress)
+        return predict_picture(predictor, path, fold, covariates)
+    source = open_recording(path, rate, recording)
+    return predict_source(predictor, source, lead, fold, on_progress, covariates)
 
 
-def predict_picture(predictor: Predictor, path: Path, fold: int | None = None) -> Prediction:
+def predict_picture(
+    predictor: Predictor, path: Path, fold: int | None = None, covariates: Covariates | None = None
+) -> Prediction:
     if path.is_file() and not is_picture(path):
         raise EcgfuseError(
             f"{path} is not a picture, and the model {predictor.name} reads pictures. "
             "Give it a PNG or JPEG file, or choose a model that reads signals."
         )
-    folds, picture = predictor.fold_numbers(fold), read_picture(path)
-    views = {name: view.render_pictures([picture]) for name, view in predictor.card.views.items()}
-    alone = predictor.group(np.zeros(1, int), np.zeros(1, int))
-    (verdict,) = _verdicts(predictor, predictor.classify_views(views, alone, folds), folds)
-    return Prediction(**vars(verdict), warnings=[], timeline=[], model=predictor.name)
+    folds, cells = predictor.fold_numbers(fold), predictor.cells(covariates)
+    outputs = predictor.outputs(predictor.picture(read_picture(path), cells), folds)
+    (verdict,) = _verdicts(predictor, outputs, folds)
+    about = {"model": predictor.name, "names": predictor.card.names, "covariates": cells}
+    return Prediction(**vars(verdict), warnings=[], timeline=[], **about)  # type: ignore[arg-type]
 
 
 def predict_source(
@@ -63,17 +63,18 @@ def predict_source(
     lead: str | None = None,
     fold: int | None = None,
     on_progress: Progress | None = None,
+    covariates: Covariates | None = None,
 ) -> Prediction:
-    card, folds = predictor.card, predictor.fold_numbers(fold)
+    card, folds, cells = predictor.card, predictor.fold_numbers(fold), predictor.cells(covariates)
     leads, assumed = choose_leads(card, source, lead)
     duration_s = source.samples / source.rate_hz
     timeline: list[Span] = []
     rejected: list[Rejected] = []
     sums, sizes, gaps = [], [], 0
-    for chunk in cut_chunks(source, leads, card):
-        starts_s, summed, size = _sum_by_window(predictor, chunk, folds)
+    for chunk in cut_chunks(source, leads, predictor.cutting):
+        summed, size = _sum_by_window(predictor, with_columns(chunk.windows, cells), folds)
         verdicts = _verdicts(predictor, summed / size[:, None], folds)
-        for k, (start_s, verdict) in enumerate(zip(starts_s, verdicts, strict=True)):
+        for k, (start_s, verdict) in enumerate(zip(chunk.start_s, verdicts, strict=True)):
             if card.lead_mode == "joint" and 2 * size[k] < len(leads):
                 verdict, size[k], summed[:, k] = _too_few_leads(predictor, size[k]), 0, 0
             end_s = min(start_s + card.segment_s, duration_s)
@@ -87,8 +88,7 @@ def predict_source(
     found = _overall(predictor, timeline, lost, sums, sizes, folds)
     verdict = found or unreadable(_why_nothing(duration_s, card.segment_s, timeline, rejected))
     timeline = sorted(timeline + lost, key=lambda s: s.start_s)
-    answered = timeline if verdict.probabilities else []
-    episodes, burden = find_episodes(answered, card)
+    episodes, burden = find_episodes(timeline if verdict.readable else [], card)
     prediction = Prediction(
         **vars(verdict),
         warnings=[*source.warnings, *assumed, *_losses(verdict, leads, rejected, gaps)],
@@ -97,38 +97,28 @@ def predict_source(
         leads=leads,
         episodes=episodes,
         burden=burden,
+        covariates=cells,
         names=card.names,
     )
     return review(prediction, card, source)
 
 
 def _sum_by_window(
-    predictor: Predictor, chunk: Chunk, folds: Sequence[int]
-) -> tuple[Floats, Floats, Floats]:
-    """Each window's start, the sum of its leads' probabilities by fold, and their number."""
-    groups = predictor.group(chunk.lead, chunk.start)
-    probabilities = predictor.probabilities(chunk.signals, groups, folds)
-    summed = groups.by_window(probabilities.swapaxes(0, 1)).sum(axis=1).swapaxes(0, 1)
-    starts, sizes = np.unique(chunk.start, return_counts=True)
-    return starts / predictor.card.denoise.rate_hz, summed, sizes.astype(float)
+    predictor: Predictor, windows: Windows, folds: Sequence[int]
+) -> tuple[Floats, Floats]:
+    """Return the sum of each window's outputs over its leads, by fold, and the number of leads."""
+    outputs = predictor.outputs(windows, folds)
+    summed = np.zeros((len(folds), len(windows), outputs.shape[2]))
+    np.add.at(summed.swapaxes(0, 1), windows.window_of_segment, outputs.swapaxes(0, 1))
+    return summed, windows.present.sum(axis=1, dtype=float)
 
 
 def _verdicts(predictor: Predictor, pooled: Floats, folds: Sequence[int]) -> Iterator[Verdict]:
-    card, answers = predictor.card, predictor.answer(pooled, folds)
-    classes, kept = card.answer_classes, np.isin(card.classes, card.answer_classes)
-    for p, chosen, unsure in zip(
-        answers.probabilities, answers.chosen, answers.uncertain, strict=True
-    ):
-        if chosen[~kept].any():
-            yield unreadable(_NOISY)
-            continue
-        p = p[kept] if kept.all() else p[kept] / p[kept].sum()
-        yield Verdict(
-            label=classes[int(p.argmax())],
-            probabilities=dict(zip(classes, p.round(8).tolist(), strict=True)),
-            uncertain=bool(unsure),
-            labels=[name for name, found in zip(classes, chosen[kept], strict=True) if found],
-        )
+    card, (calibrated, rule) = predictor.card, predictor.calibrate(pooled, folds)
+    task, noise = card.task_kind, np.equal(card.classes, UNREADABLE) & card.learns_noise
+    for outputs in calibrated:
+        answer = task.answer(outputs, rule, noise)
+        yield unreadable(_NOISY) if answer is None else Verdict(**answer)
 
 
 def _overall(
@@ -139,11 +129,11 @@ def _overall(
     sizes: Sequence[Floats],
     folds: Sequence[int],
 ) -> Verdict | None:
-    """The verdict on the mean of all segments, or None if there are none."""
+    """Return the verdict on the mean of all segments, or None if there are none."""
     if not sum(size.sum() for size in sizes):
         return None
     summed, size = np.concatenate(sums, axis=1), np.concatenate(sizes)
-    used = np.array([bool(span.probabilities) for span in windows])
+    used = np.array([span.readable for span in windows])
     steps_s = np.diff([span.start_s for span in windows], append=np.inf)
     if np.minimum(steps_s, predictor.card.segment_s)[used].sum() < _ENOUGH_S:
         if predictor.card.learns_noise and len(lost) > 1.5 * len(windows):
@@ -166,7 +156,7 @@ def _span(verdict: Verdict, start_s: float, end_s: float) -> Span:
 
 
 def _lost_spans(rejected: Sequence[Rejected], leads: int) -> list[Span]:
-    """Where no lead could be read."""
+    """Return the spans in which no lead could be read."""
     failed = Counter(each.start_s for each in rejected)
     return [
         _span(unreadable(each.reason), each.start_s, each.end_s)

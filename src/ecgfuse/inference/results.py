@@ -50,8 +50,9 @@ class Prediction(Verdict):
     """The mean over all readable segments, and in `timeline` each window or beat on its own.
 
     `burden` is each class's share of the readable time. `leads` are the recording's that were read.
-    `names` has the plain name of each class whose label is an abbreviation. `events` are the pauses,
-    block and ventricular rhythms that were measured on the signal, whatever the model said.
+    `names` has the plain name of each class whose label is an abbreviation. `events` are the
+    pauses, block and ventricular rhythms that were measured on the signal, whatever the model said.
+    `covariates` holds those that the model was given.
     """
 
     warnings: list[str]
@@ -62,6 +63,7 @@ class Prediction(Verdict):
     episodes: list[Episode] = field(default_factory=list)
     burden: dict[str, float] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
+    covariates: dict[str, str] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict, compare=False)
 
     def name_of(self, label: str) -> str:

@@ -2,15 +2,14 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
-from ecgfuse.atomic import replacing, write_json
+from ecgfuse.atomic import replacing, write_bytes, write_json
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.inference.class_names import class_names
 from ecgfuse.inference.classifier import Classifier, ClassifierSettings
@@ -18,28 +17,37 @@ from ecgfuse.inference.encoders import AnyEncoder
 from ecgfuse.inference.leads import LeadMode
 from ecgfuse.inference.model_extensions import noted_extensions, with_extensions_checked
 from ecgfuse.inference.results import UNREADABLE
-from ecgfuse.inference.weights import load_arrays, save_arrays
-from ecgfuse.options import Options, parse
+from ecgfuse.inference.weights import Weights, content_of, files_in, load_arrays, pack_arrays
+from ecgfuse.inputs import INPUTS, PICTURES, InputKind
+from ecgfuse.options import Options, not_one_of, parse
 from ecgfuse.signal.denoise import DenoiseOptions
 from ecgfuse.signal.segment import AnySegmenter
-from ecgfuse.tasks import Task, task_for
+from ecgfuse.tasks import TASKS, Task, task_for
 from ecgfuse.tasks.calibration import Calibration
-from ecgfuse.tasks.findings import Platt
-from ecgfuse.tasks.single_label import Temperature
 from ecgfuse.views import AnyView
 
-MODEL_VERSION = 2
-"""Format 2 added keys whose defaults are what format 1 meant, so both are read alike."""
+MODEL_VERSION = 3
+"""Format 3 names the kinds of task and input, where formats 1 and 2 had a flag for each."""
 
 
 class ModelCard(Options):
-    """What a model was trained on, and every setting on the way from a file to its features."""
+    """What a model was trained on, and every setting on the way from a file to its features.
+
+    `task` is the data set's own name for its labels, and `outcome` is the kind of task.
+    """
 
     ecgfuse: str
     dataset: str
     task: str | None
     simulated: bool
+    outcome: str
     classes: tuple[str, ...]
+    names: dict[str, str] = Field(
+        default_factory=lambda card: class_names(card.get("dataset", ""), card.get("classes", ()))
+    )
+    positive: str | None = None
+    learns_noise: bool = False
+    input: str
     leads: tuple[str, ...]
     lead_mode: LeadMode
     unit: Literal["recording", "segment"]
@@ -48,21 +56,42 @@ class ModelCard(Options):
     views: dict[str, AnyView]
     encoders: dict[str, AnyEncoder]
     frozen: bool
-    multilabel: bool = False
-    pictures: bool = False
-    learns_noise: bool = False
-    names: dict[str, str] = Field(
-        default_factory=lambda card: class_names(card.get("dataset", ""), card.get("classes", ()))
-    )
     extensions: dict[str, str] = Field(default_factory=noted_extensions)
+
+    @field_validator("outcome", "input")
+    @classmethod
+    def _is_known(cls, given: str, field: ValidationInfo) -> str:
+        table = TASKS if field.field_name == "outcome" else INPUTS
+        if given not in table:
+            raise ValueError(not_one_of("kind", given, table))
+        return given
 
     @property
     def task_kind(self) -> Task:
-        return task_for(self.classes, self.multilabel)
+        return task_for(self.classes, self.outcome, self.positive)
+
+    @property
+    def kind(self) -> InputKind:
+        return INPUTS[self.input]
+
+    @property
+    def multilabel(self) -> bool:
+        return TASKS[self.outcome].multilabel
+
+    @property
+    def pictures(self) -> bool:
+        return self.kind is PICTURES
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns of the label table that the model needs beside a recording."""
+        return tuple({name: 0 for view in self.views.values() for name in view.needed_columns})
 
     @property
     def answer_classes(self) -> tuple[str, ...]:
         """The classes that a prediction gives probabilities for: all but learned noise."""
+        if TASKS[self.outcome].numeric:
+            return ()
         return tuple(c for c in self.classes if c != UNREADABLE or not self.learns_noise)
 
     @property
@@ -85,8 +114,17 @@ class FoldModel:
     calibration: Calibration
 
 
+@dataclass(frozen=True)
+class SavedModel:
+    """All that a model's folder holds. A model that was just fitted has its weights in memory."""
+
+    card: ModelCard
+    folds: Sequence[FoldModel]
+    weights: Weights
+
+
 class _Fold(Options):
-    calibration: Temperature | Platt
+    calibration: dict[str, Any]
     classifiers: dict[str, ClassifierSettings]
 
 
@@ -98,14 +136,14 @@ class _Contents(Options):
     checksum: str
 
 
-def save_model(target: Path, card: ModelCard, folds: Sequence[FoldModel], encoders: Path) -> None:
-    """Write the model, with a copy of the weights in `encoders/<view>/`."""
+def save_model(target: Path, model: SavedModel) -> None:
+    card, folds = model.card, model.folds
     with replacing(target) as draft:
-        for view in card.views:
-            shutil.copytree(encoders / view, draft / "encoders" / view)
+        for name, file in model.weights.items():
+            write_bytes(draft / "encoders" / name, content_of(file))
         for number, fold in enumerate(folds):
             for key, classifier in fold.classifiers.items():
-                save_arrays(draft / _heads_file(number, key), classifier.arrays)
+                write_bytes(draft / _heads_file(number, key), pack_arrays(classifier.arrays))
         files = sorted(draft.rglob("*.safetensors")) + sorted(draft.rglob("*.onnx"))
         contents = {
             "version": MODEL_VERSION,
@@ -125,7 +163,7 @@ def save_model(target: Path, card: ModelCard, folds: Sequence[FoldModel], encode
         write_json(draft / "model.json", contents | {"checksum": _checksum(contents)})
 
 
-def read_model(folder: Path) -> tuple[ModelCard, list[FoldModel]]:
+def read_model(folder: Path) -> SavedModel:
     """Check every file of the model, and load all but the encoders' weights."""
     contents = _read_contents(folder / "model.json")
     for name, digest in contents.files.items():
@@ -134,16 +172,17 @@ def read_model(folder: Path) -> tuple[ModelCard, list[FoldModel]]:
         if not (inside and file.is_file() and _digest(file) == digest):
             raise _damaged(file)
     task = contents.card.task_kind
-    return contents.card, [
+    folds = [
         FoldModel(
             {
                 key: Classifier(settings, task, load_arrays(folder / _heads_file(number, key)))
                 for key, settings in fold.classifiers.items()
             },
-            fold.calibration,
+            parse(task.calibration, fold.calibration, str(folder / "model.json")),
         )
         for number, fold in enumerate(contents.folds)
     ]
+    return SavedModel(contents.card, folds, files_in(folder / "encoders"))
 
 
 def _read_contents(file: Path) -> _Contents:
@@ -165,10 +204,21 @@ def _read_contents(file: Path) -> _Contents:
     if given.get("checksum") != _checksum({k: v for k, v in given.items() if k != "checksum"}):
         raise _damaged(file)
     given["card"] = with_extensions_checked(file.parent, given["card"])
+    if version < 3:
+        given["card"] = _with_kinds(given["card"])
     try:
         return parse(_Contents, given, str(file))
     except EcgfuseError as error:
         raise EcgfuseError(f"{error} A newer ecgfuse made this model: upgrade ecgfuse.") from None
+
+
+def _with_kinds(card: dict[str, Any]) -> dict[str, Any]:
+    """Turn the flags of formats 1 and 2 into kinds."""
+    outcome = "findings" if card.pop("multilabel", False) else "single_label"
+    return card | {
+        "outcome": outcome,
+        "input": "pictures" if card.pop("pictures", 0) else "signals",
+    }
 
 
 def _heads_file(fold: int, key: str) -> str:
@@ -181,7 +231,7 @@ def _digest(file: Path) -> str:
 
 
 def _checksum(contents: Mapping[str, Any]) -> str:
-    """Of the values in their order, so that a change of line endings is no damage."""
+    """Hash the values in their order, so that a change of line endings is no damage."""
     return hashlib.sha256(json.dumps(contents).encode()).hexdigest()
 
 

@@ -1,93 +1,87 @@
-"""Write each view's encoder: as published if frozen, else trained for each fold."""
+"""Write each view's encoder: as published if it is frozen, or else trained for each fold."""
 
+import hashlib
+import json
+import os
 import shutil
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
-from safetensors.torch import save
+import torch
 
-from ecgfuse.arrays import Shape
-from ecgfuse.atomic import replacing, write_bytes, write_json
-from ecgfuse.errors import EcgfuseError, say
+from ecgfuse import environment
+from ecgfuse.atomic import replacing, write_bytes
+from ecgfuse.errors import say
 from ecgfuse.evaluation.splits import read_split
-from ecgfuse.inference.weights import TOPS, save_arrays, weights_file
-from ecgfuse.networks.branch import Branch
+from ecgfuse.store import digest
+from ecgfuse.study.code_hashes import code_of
 from ecgfuse.study.paths import Study
-from ecgfuse.tables import write_csv
-from ecgfuse.training import fold_networks
-from ecgfuse.training.layout import network_views
-from ecgfuse.training.network import weights_of
-from ecgfuse.training.processes import train_together
-from ecgfuse.training.starting import build_branch, warn_of_sources
-
-_CURVES = ["model", "epoch", "train_loss", "validation_loss", "validation_accuracy"]
+from ecgfuse.study.stores import open_cohort, open_view
+from ecgfuse.training.checkpoint import Epoch
+from ecgfuse.training.encoders import EncoderFit
+from ecgfuse.training.processes import run_together
 
 
 def run(study: Study) -> None:
     params = study.params
-    built = {view: build_branch(study, view) for view in params.views}
-    _check_blend(study, [shape for _, shape in built.values()])
-    warn_of_sources(study)
+    checkpoints = checkpoint_folder(study) if params.network_views else None
+    fit = _open(study, checkpoints)
+    if checkpoints and params.training.processes > 1:
+        # The processes leave finished checkpoints, which this one then only has to load.
+        fit.branches()
+        run_together(partial(_train, study, checkpoints), params.training.processes)
     with replacing(study.encoders) as draft:
-        for view, (branch, shape) in built.items():
-            frozen = params.is_frozen(view)
-            # Only what the features depend on, so that a frozen view's folder stays the same
-            # whatever the split, the fusion and the other views are.
-            description = {
-                "encoder": params.encoder_of(view).model_dump(mode="json"),
-                "frozen": frozen,
-                "features": shape,
-                "folds": 1 if frozen else len(read_split(study.split).roles),
-                "leads": "shared" if frozen else params.fusion.leads,
-            }
-            write_json(draft / view / "encoder.json", description)
-            if frozen:
-                _save(branch, weights_file(draft, view, True, 0, ""))
-        if params.frozen or not network_views(params):
-            write_csv(draft / "_curves.csv", pd.DataFrame(columns=_CURVES))
-            say(f"encoders: {len(built)} frozen")
-            return
-        checkpoints = fold_networks.checkpoint_folder(study)
-        _train(study, checkpoints, draft)
-    shutil.rmtree(checkpoints)
+        for name, content in fit.files():
+            write_bytes(draft / name, content)
+    if checkpoints:
+        shutil.rmtree(checkpoints)
+    else:
+        say(f"encoders: {len(params.views)} frozen")
 
 
-def _check_blend(study: Study, shapes: list[Shape]) -> None:
-    if study.params.fusion.kind != "blend":
-        return
-    first, second = study.params.views.values()
-    if first.all_leads != second.all_leads:
-        raise EcgfuseError(
-            "params.yaml: fusion.kind: blend cannot join a view of one lead with a view of all "
-            "leads. Use concat."
-        )
-    if shapes[0] != shapes[1]:
-        raise EcgfuseError(
-            f"params.yaml: fusion.kind: blend needs features of one shape, not {shapes[0]} and "
-            f"{shapes[1]}. Give both views the same size and encoder, or use concat."
-        )
-
-
-def _train(study: Study, checkpoints: Path, draft: Path) -> None:
+def checkpoint_folder(study: Study) -> Path:
+    """Return a folder named by all that training depends on, which DVC does not delete."""
     params = study.params
-    if params.training.processes > 1:
-        # The processes leave finished checkpoints, which the loop below only has to load.
-        train_together(study, checkpoints)
-    # A view's own top is numbered by its place among all views, in the network or not.
-    places = [[*params.views].index(view) for view in network_views(params)]
-    numbers = places if params.fusion.head_per_view else [0]
-    curves = []
-    for done in fold_networks.train_networks(study, checkpoints):
-        for view, branch in done.branches.items():
-            _save(branch, weights_file(draft, view, False, done.fold, done.key))
-        tops = zip(numbers, done.network.top_arrays(), strict=True)
-        arrays = {f"head{k}": top for k, top in tops}
-        arrays["fusion"] = {"alpha": done.network.alpha_array()}
-        save_arrays(weights_file(draft, TOPS, False, done.fold, done.key), arrays)
-        name = f"fold{done.fold}-{done.key}"
-        curves += [{"model": name, "epoch": k + 1, **row} for k, row in enumerate(done.history)]
-    write_csv(draft / "_curves.csv", pd.DataFrame(curves))
+    sections = params.model_dump(
+        mode="json", include={"seed", "views", "encoders", "training", "fusion"}
+    )
+    files = [study.split, study.segments, *map(study.view, params.views)]
+    files += filter(None, (params.encoder_of(v).starting_file(study.home) for v in params.views))
+    inputs = [sections, params.network_views, params.network_mode, code_of("encoders")]
+    key = json.dumps([*inputs, *map(digest, files)])
+    return study.home / "checkpoints" / hashlib.sha256(key.encode()).hexdigest()[:16]
 
 
-def _save(branch: Branch, file: Path) -> None:
-    write_bytes(file, save(dict(weights_of(branch))))
+def _open(study: Study, checkpoints: Path | None) -> EncoderFit:
+    cohort, params = open_cohort(study), study.params
+    torch.set_num_threads(max(environment.workers() // params.training.processes, 1))
+    views = {name: open_view(study, cohort, name) for name in params.views}
+    settings, split = params.for_cohort(cohort), read_split(study.split)
+    return EncoderFit(cohort, views, split, settings, study.home, checkpoints, _Logs(study))
+
+
+def _train(study: Study, checkpoints: Path) -> None:
+    for _ in _open(study, checkpoints).networks():
+        pass
+
+
+class _Logs:
+    """A DVCLive log for each network. It starts afresh, so that a resumed run leaves no gap."""
+
+    def __init__(self, study: Study) -> None:
+        self._folder = study.folder / "logs"
+        self._logs: dict[str, Any] = {}
+
+    def __call__(self, name: str, history: list[Epoch]) -> None:
+        if name not in self._logs:
+            os.environ.setdefault("DVCLIVE_LOGLEVEL", "ERROR")
+            from dvclive import Live
+
+            self._logs[name] = Live(str(self._folder / name), save_dvc_exp=False, dvcyaml=None)
+        live = self._logs[name]
+        for scores in history[live.step :]:
+            live.step += 1
+            for metric, value in scores.items():
+                live.log_metric(metric, value)
+        live.make_summary()

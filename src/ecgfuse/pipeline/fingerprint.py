@@ -17,7 +17,6 @@ from ecgfuse.options import Options
 from ecgfuse.params import Params
 from ecgfuse.study.code_hashes import PACKAGES, code_of, code_of_extensions
 from ecgfuse.study.paths import Study
-from ecgfuse.training.layout import network_views, trains_on_windows
 from ecgfuse.views import VIEWS
 
 STAGES = tuple(PACKAGES)
@@ -87,7 +86,7 @@ def _for_encoders(study: Study) -> Inputs:
     if not params.frozen:
         inputs["alphas"] = str(params.fusion.alphas)
         # Of the heads, only this matters to the network.
-        inputs["layout"] = str((network_views(params), trains_on_windows(params)))
+        inputs["layout"] = str((params.network_views, params.network_mode))
         if params.training.augment.changes_signal:
             # The views of a changed signal are rendered during training.
             trained = [view for name, view in params.views.items() if not params.is_frozen(name)]

@@ -1,6 +1,5 @@
 """Read and label the records, and store the leads that the study uses."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ecgfuse.cohort.recordings import Recordings, write_block
 from ecgfuse.datasets import DatasetOptions
 from ecgfuse.datasets.choosing import NOT_CHOSEN, NOT_IN_SUBSET
 from ecgfuse.datasets.class_folders import mixed
@@ -23,118 +22,107 @@ from ecgfuse.datasets.screening import Screened, screen
 from ecgfuse.datasets.selection import Selection, Wording, select_records
 from ecgfuse.errors import EcgfuseError, Remedy, say, warn
 from ecgfuse.formats import picture
+from ecgfuse.inputs import PICTURES, SIGNALS
 from ecgfuse.parallel import map_shards
-from ecgfuse.store import create_store, open_store, write_array, write_table
+from ecgfuse.store import create_store
 from ecgfuse.study.paths import Study
-from ecgfuse.study.traces import load_picture, write_block
-from ecgfuse.tasks import join_label
+from ecgfuse.study.stores import StoredBlocks, write_recordings
 
 _BLOCK_RECORDS = 128
 _BLOCK_BYTES = 32 * 2**20
 _LINES = 10
 
-_BEFORE_LEAD = ["recording", "patient", "label", "database"]
-_AFTER_LEAD = ["sex", "age", "official", "content", "rate_hz"]
+_OF_RECORD = ("patient", "label", "database", "sex", "age", "official")
 
 
 @dataclass
 class _Block:
     """What a worker reports. `excluded` and `warnings` pair a recording with a text."""
 
-    traces: pd.DataFrame = field(default_factory=pd.DataFrame)
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
     beats: list[tuple[str, float, str]] = field(default_factory=list)
     excluded: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[tuple[str, str]] = field(default_factory=list)
 
 
 def run(study: Study) -> None:
-    selection = select_records(study.params.dataset, study.home, study.params.seed)
-    summary, warnings = ingest(selection, study.recordings)
-    for text in warnings:
+    recordings = ingest(
+        select_records(study.params.dataset, study.home, study.params.seed), study.recordings
+    )
+    for text in recordings.attributes["warnings"]:
         warn(text)
-    say(f"ingest: {summary}")
+    table, task = recordings.table, recordings.task
+    outcome = f"with {task.classes[0]}" if task.numeric else f"in {len(task.classes)} classes"
+    say(
+        f"ingest: {len(table):,} recordings of {table['patient'].nunique():,} patients {outcome}, "
+        f"{len(recordings.excluded):,} excluded"
+    )
 
 
-def ingest(selection: Selection, target: Path) -> tuple[str, list[str]]:
-    """Write the store `target`. Return a summary and the warnings, which it holds too."""
+def ingest(selection: Selection, target: Path) -> Recordings:
+    """Write the store `target`, and return its recordings."""
     options = selection.options
     records, excluded = selection.labelled()
     pictures = [record for record in records if record.picture]
     if pictures and (other := next((record for record in records if not record.picture), None)):
         raise mixed(options.path or "the pool", pictures[0].name, other.name)
-    leads = [picture.LEAD] if pictures else list(options.leads)
+    kind, leads = (PICTURES, [picture.LEAD]) if pictures else (SIGNALS, list(options.leads))
     tasks = list(enumerate(_blocks(records, len(leads))))
     with create_store(target) as store:
-        work = partial(_ingest, store, options, selection.wording)
+        work = partial(_ingest, StoredBlocks(store), options, selection.wording)
         blocks = list(map_shards(work, tasks, "ingest"))
         excluded += [pair for block in blocks for pair in block.excluded]
-        filled = [block.traces for block in blocks if len(block.traces)]
+        filled = [block.table for block in blocks if len(block.table)]
         if not filled:
             raise _nothing_usable(selection, excluded)
         beats = pd.DataFrame(
             [beat for block in blocks for beat in block.beats],
             columns=["recording", "time_s", "label"],
         ).astype({"time_s": float})
-        traces = pd.concat(filled, ignore_index=True)
-        kept = screen(traces.drop_duplicates("recording", ignore_index=True), beats, options)
-        classes, excluded = kept.classes, excluded + kept.excluded
-        traces, beats = _with_text_labels(traces, beats, kept, options)
+        kept = screen(pd.concat(filled, ignore_index=True), beats, options)
+        excluded += kept.excluded
         warnings = [
-            *_about_the_set(options, [*classes, *kept.left_out]),
+            *_about_the_set(options, [*kept.classes, *kept.left_out]),
             *kept.warnings,
             *dict.fromkeys(text for record in records for text in record.warnings),
             *_by_text([pair for block in blocks for pair in block.warnings]),
             *_about_exclusions(selection, excluded),
         ]
-        write_table(store, "traces", traces)
-        write_table(store, "beats", beats[beats["recording"].isin(traces["recording"])])
-        write_table(store, "excluded", pd.DataFrame(excluded, columns=["recording", "reason"]))
-        write_array(store, "targets", kept.targets)
-        columns = _columns(records, kept, options)
-        # A heading may hold any character, so the arrays are named by their positions.
-        write_table(store, "columns", columns.set_axis(map(str, range(columns.shape[1])), axis=1))
-        open_store(store, "r+").attrs.update(
-            dataset=selection.title,
-            task=options.task_name,
-            classes=classes,
-            task_kind=options.kind,
-            multilabel=options.kind == "findings",
-            class_groups={
-                group: [name for name in classes if name in names]
-                for group, names in options.labelling.groups.items()
-            },
-            headings=list(columns.columns),
-            left_out=kept.left_out,
-            leads=leads,
-            pictures=bool(pictures),
-            simulated=any(source.name == "simulated" for source in options.sources),
-            unnamed_patients=sorted(
-                {s.name for s in options.sources if not s.database.names_patients}
-            ),
-            found=selection.found,
-            full_set=selection.full_set,
-            warnings=warnings,
+        beats = beats.assign(label=kept.beat_classes if len(beats) else np.zeros(0, np.int64))
+        recordings = Recordings(
+            kept.recordings,
+            kept.targets,
+            _columns(records, kept, options),
+            beats[beats["recording"].isin(kept.recordings["recording"])],
+            pd.DataFrame(excluded, columns=["recording", "reason"]),
+            _attributes(selection, kept)
+            | {"input": kind.name, "leads": leads, "warnings": warnings},
+            StoredBlocks(target),
         )
-    outcome = f"with {classes[0]}" if options.kind == "regression" else f"in {len(classes)} classes"
-    return (
-        f"{traces['recording'].nunique():,} recordings of {traces['patient'].nunique():,} "
-        f"patients {outcome}, {len(excluded):,} excluded"
-    ), warnings
+        write_recordings(store, recordings)
+    return recordings
 
 
-def _with_text_labels(
-    traces: pd.DataFrame, beats: pd.DataFrame, kept: Screened, options: DatasetOptions
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Write the targets as text, as the later stages read them."""
-    names = np.array([*kept.classes, ""], object)
-    if options.labels_beats:
-        beats, texts = beats.assign(label=names[kept.beat_classes]), [""] * len(kept.targets)
-    elif options.kind == "regression":
-        texts = [f"{number:g}" for number in kept.targets[:, 0]]
-    else:
-        texts = [join_label(names[:-1][t == 1], names[:-1][np.isnan(t)]) for t in kept.targets]
-    labels = traces["recording"].map(dict(zip(kept.recordings["recording"], texts, strict=True)))
-    return traces.assign(label=labels)[labels.notna()].reset_index(drop=True), beats
+def _attributes(selection: Selection, kept: Screened) -> dict[str, Any]:
+    options = selection.options
+    return {
+        "dataset": selection.title,
+        "task": options.task_name,
+        "task_kind": options.kind,
+        "classes": kept.classes,
+        "class_groups": {
+            group: [name for name in kept.classes if name in names]
+            for group, names in options.labelling.groups.items()
+        },
+        "outcome_columns": sorted(options.predicted_details),
+        "left_out": kept.left_out,
+        "simulated": any(source.name == "simulated" for source in options.sources),
+        "unnamed_patients": sorted(
+            {s.name for s in options.sources if not s.database.names_patients}
+        ),
+        "found": selection.found,
+        "full_set": selection.full_set,
+    }
 
 
 def _columns(records: Sequence[Record], kept: Screened, options: DatasetOptions) -> pd.DataFrame:
@@ -160,35 +148,27 @@ def _blocks(records: Sequence[Record], leads: int) -> Iterator[list[Record]]:
 
 
 def _ingest(
-    store: Path, options: DatasetOptions, wording: Wording, task: tuple[int, list[Record]]
+    blocks: StoredBlocks, options: DatasetOptions, wording: Wording, task: tuple[int, list[Record]]
 ) -> _Block:
-    number, records = task
-    block = _Block()
-    rows = []
-    signals: list[NDArray[Any]] = []
+    (number, records), block = task, _Block()
+    rows, signals = [], []
     for record in records:
         try:
-            loaded = _load_picture(record.picture) if record.picture else load(record, options)
+            if record.picture:
+                loaded = Loaded(*PICTURES.load(record.picture), rate_hz=1.0)
+            else:
+                loaded = load(record, options)
         except (EcgfuseError, OSError) as error:
             block.excluded.append((record.name, wording.reason(error)))
             continue
-        before = (record.name, record.patient, record.label, record.database)
-        after = (record.sex, record.age, record.official, loaded.content, float(loaded.rate_hz))
-        rows += [
-            (*before, lead, *after)
-            for lead in ([picture.LEAD] if record.picture else options.leads)
-        ]
-        signals.extend(loaded.signals)
+        own = (getattr(record, name) for name in _OF_RECORD)
+        rows.append((record.name, *own, loaded.content, float(loaded.rate_hz)))
+        signals.append(loaded.signals)
         block.beats += [(record.name, *beat) for beat in loaded.beats]
         block.warnings += [(record.name, wording.without_roots(text)) for text in loaded.warnings]
-    places = write_block(store, number, signals)
-    block.traces = pd.DataFrame(rows, columns=[*_BEFORE_LEAD, "lead", *_AFTER_LEAD]).join(places)
+    table = pd.DataFrame(rows, columns=["recording", *_OF_RECORD, "content", "rate_hz"])
+    block.table = table.join(write_block(blocks, number, signals))
     return block
-
-
-def _load_picture(path: Path) -> Loaded:
-    file, content = load_picture(path)
-    return Loaded(file[None], content, rate_hz=math.nan)
 
 
 def _about_the_set(options: DatasetOptions, present: list[str]) -> Iterator[str]:

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.atomic import write_text
+from ecgfuse.cohort.cohort import Cohort
 from ecgfuse.errors import say
 from ecgfuse.evaluation.predictions import read_predictions
 from ecgfuse.evaluation.splits import read_split
+from ecgfuse.inference.weights import CURVES
+from ecgfuse.inputs import PICTURES
 from ecgfuse.report.analyses import analyses_context
 from ecgfuse.report.examples import Example, class_examples, worst_mistakes
 from ecgfuse.report.page import render_page
 from ecgfuse.report.study_page import Results, page_context
-from ecgfuse.store import open_array, read_attributes, read_table
+from ecgfuse.signal.excerpt import Excerpt
 from ecgfuse.study.paths import Study
-from ecgfuse.study.segment_index import SegmentIndex
-from ecgfuse.study.segments import segment_samples
-from ecgfuse.study.traces import read_block, read_pictures
+from ecgfuse.study.stores import open_cohort, open_view
 from ecgfuse.tables import read_csv
 
 
@@ -30,16 +30,18 @@ def run(study: Study) -> None:
 
 
 def _read_results(study: Study) -> Results:
-    index = SegmentIndex.read(study.segments)
-    mistakes = worst_mistakes(read_predictions(study.metrics / "predictions.csv"), index.task)
-    learning = study.encoders / "_curves.csv"
+    cohort, learning = open_cohort(study), study.encoders / CURVES
+    task = study.params.task_for(cohort.task)
+    segments = cohort.table.assign(group=read_split(study.split).groups)
+    mistakes = worst_mistakes(read_predictions(study.metrics / "predictions.csv"), task)
     wide = [name for name, view in study.params.views.items() if view.all_leads]
     return Results(
         parameters=study.params.model_dump(mode="json"),
-        attributes=read_attributes(study.segments),
-        task=index.task,
-        segments=index.table.assign(group=read_split(study.split).groups),
-        excluded=read_table(study.segments, "excluded"),
+        attributes={**cohort.attributes, "pictures": not cohort.kind.has_signal},
+        task=task,
+        segments=segments,
+        targets=cohort.targets,
+        excluded=cohort.excluded,
         metrics=json.loads((study.metrics / "test.json").read_bytes()),
         details=json.loads((study.metrics / "details.json").read_bytes()),
         plots={
@@ -48,28 +50,23 @@ def _read_results(study: Study) -> Results:
         },
         learning=read_csv(learning, ["model"]) if learning.exists() else None,
         analyses=analyses_context(study.analyses, wide),
-        samples=list(_read_examples(study, index, class_examples(index.table, index.task))),
-        mistakes=list(_read_examples(study, index, mistakes)),
+        samples=list(_read_examples(study, cohort, class_examples(segments, cohort.targets, task))),
+        mistakes=list(_read_examples(study, cohort, mistakes)),
         wide=wide,
     )
 
 
-def _read_examples(study: Study, index: SegmentIndex, rows: pd.DataFrame) -> Iterator[Example]:
-    traces = read_table(study.denoised, "traces")
-    pictures = read_attributes(study.segments).get("pictures")
+def _read_examples(study: Study, cohort: Cohort, rows: pd.DataFrame) -> Iterator[Example]:
     views = {name: view for name, view in study.params.views.items() if view.output == "image"}
+    layout, length_s = cohort.layout("shared"), cohort.samples / cohort.rate_hz
+    stored = {name: layout.arrange(v, open_view(study, cohort, name)) for name, v in views.items()}
     for row in rows.to_dict("records"):
-        at, images = row["segment"], {}
-        for name, view in views.items():
-            place = index.window[at] if view.all_leads else at
-            images[name] = np.asarray(open_array(study.view(name), "values")[place])
-        if pictures:
-            (picture,) = read_pictures(study.segments, slice(at, at + 1))
-            yield Example(row, {"the file": picture, **images})
-            continue
+        images = {name: view.read(np.array([row["segment"]]))[0] for name, view in stored.items()}
         # Segments may be z-scored, so the trace comes from the denoised recording.
-        trace = traces[(traces["recording"] == row["recording"]) & (traces["lead"] == row["lead"])]
-        rate_hz = float(trace["rate_hz"].iloc[0])
-        length_s = segment_samples(study.segments) / rate_hz
-        whole = Excerpt(read_block(study.denoised, trace)[0], rate_hz, 0)
-        yield Example(row, images, whole.shown(row["start_s"], length_s), length_s)
+        place = cohort.places.iloc[row["segment"]]
+        lead = cohort.recordings.read(place["recording"])[place["lead"]]
+        if cohort.kind.has_signal:
+            trace = Excerpt(lead, cohort.rate_hz, 0).shown(row["start_s"], length_s)
+            yield Example(row, images, trace, length_s)
+        else:
+            yield Example(row, {"the file": PICTURES.pixels(lead), **images})

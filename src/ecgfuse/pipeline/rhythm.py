@@ -1,71 +1,54 @@
 """Measure RR statistics for every segment, which the rhythm baseline is fitted on."""
 
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from ecgfuse.arrays import Floats, Indices
+from ecgfuse.arrays import Floats, Indices, batches_of
+from ecgfuse.cohort.cohort import Cohort
 from ecgfuse.errors import say
 from ecgfuse.parallel import map_shards
-from ecgfuse.store import (
-    create_store,
-    open_array,
-    read_attributes,
-    read_table,
-    shards_of,
-    write_array,
-)
+from ecgfuse.signal.windows import R_WAVES
+from ecgfuse.store import create_store, write_array
 from ecgfuse.study.paths import Study
-from ecgfuse.study.segments import read_segments, segment_samples
-from ecgfuse.study.traces import PLACE, read_block
-from ecgfuse.views.rhythm import Rhythm
+from ecgfuse.study.stores import open_cohort
+from ecgfuse.views.rhythm import Rhythm, statistics_of
 
 # A beat holds no RR interval, so a shorter segment is measured over this much of its recording.
 _SHORTEST_S = 10.0
+_TASK_SEGMENTS = 2**13
 
 
 def run(study: Study) -> None:
-    attributes = read_attributes(study.segments)
-    if attributes.get("pictures"):
-        with create_store(study.rhythm, pictures=True):
-            say("rhythm: pictures have no RR statistics")
-        return
-    rate_hz = attributes["rate_hz"]
-    if segment_samples(study.segments) >= round(_SHORTEST_S * rate_hz):
-        shards = shards_of(open_array(study.segments, "signals"))
-        work = partial(_of_segments, study.segments)
-        values = np.concatenate([*map_shards(work, shards, "rhythm")])
-    else:
-        values = _of_surroundings(study, rate_hz)
+    cohort = open_cohort(study)
     with create_store(study.rhythm) as draft:
-        write_array(draft, "values", values)
-    say(f"rhythm: RR statistics of {len(values):,} segments")
+        if not cohort.kind.has_signal:
+            say(f"rhythm: {cohort.kind.name} have no RR statistics")
+            return
+        batches = list(batches_of(len(cohort), _TASK_SEGMENTS))
+        if R_WAVES in cohort.rows and cohort.samples >= round(_SHORTEST_S * cohort.rate_hz):
+            work = partial(_of_beats, cohort.rate_hz, cohort.samples)
+            parts = map_shards(work, [cohort.rows[R_WAVES][rows] for rows in batches], "rhythm")
+        else:
+            parts = map_shards(partial(_of_surroundings, study), batches, "rhythm")
+        write_array(draft, "values", np.concatenate([*parts]))
+    say(f"rhythm: RR statistics of {len(cohort):,} segments")
 
 
-def _of_segments(store: Path, rows: slice) -> Floats:
-    return Rhythm().render_segments(read_segments(store, np.arange(rows.start, rows.stop)))
+def _of_beats(rate_hz: float, samples: int, beats: Indices) -> Floats:
+    return statistics_of([row[row >= 0] for row in beats], rate_hz, samples)
 
 
-def _of_surroundings(study: Study, rate_hz: float) -> Floats:
-    traces = read_table(study.denoised, "traces")[["recording", "lead", *PLACE]]
-    places = read_table(study.segments, "segments")[["recording", "lead", "start_s"]]
-    rows = places.reset_index().merge(traces, on=["recording", "lead"])
-    work = partial(_measure_block, study.denoised, rate_hz)
-    blocks = [block for _, block in rows.groupby("block")]
-    at, values = map(np.concatenate, zip(*map_shards(work, blocks, "rhythm"), strict=True))
-    return values[at.argsort()]
+def _of_surroundings(study: Study, rows: Indices) -> Floats:
+    return np.array([*_measure_around(open_cohort(study), rows)])
 
 
-def _measure_block(store: Path, rate_hz: float, rows: pd.DataFrame) -> tuple[Indices, Floats]:
-    span = round(_SHORTEST_S * rate_hz)
-    starts = (rows["start_s"].to_numpy() * rate_hz).round().astype(int)
-    starts = np.minimum(starts - starts % span, rows["length"].to_numpy() - span).clip(0)
-    measured: dict[tuple[int, int], Floats] = {}
-    keys = list(zip(rows["start"], starts, strict=True))
-    for trace, key in zip(read_block(store, rows), keys, strict=True):
-        if key not in measured:
-            signal = np.nan_to_num(trace[key[1] : key[1] + span])
-            measured[key] = Rhythm().render(signal[None], rate_hz)[0]
-    return rows["index"].to_numpy(), np.stack([measured[key] for key in keys])
+def _measure_around(cohort: Cohort, rows: Indices) -> Iterator[Floats]:
+    span = max(round(_SHORTEST_S * cohort.rate_hz), cohort.samples)
+    for (recording, lead), own in cohort.places.iloc[rows].groupby(["recording", "lead"]):
+        trace = np.nan_to_num(cohort.recordings.read(recording)[lead])
+        starts = np.minimum(own["start"] - own["start"] % span, len(trace) - span).clip(lower=0)
+        distinct, places = np.unique(starts, return_inverse=True)
+        stretches = np.array([trace[start : start + span] for start in distinct])
+        yield from Rhythm().render(stretches, cohort.rate_hz)[places]

@@ -6,18 +6,16 @@ import pandas as pd
 from ecgfuse.errors import say, warn
 from ecgfuse.evaluation.assign_roles import make_split
 from ecgfuse.evaluation.splits import ROLES, Split, describe_leak, leaked_patients
-from ecgfuse.store import read_attributes, read_table
 from ecgfuse.study.paths import Study
+from ecgfuse.study.stores import open_cohort
 from ecgfuse.tables import write_csv
-from ecgfuse.tasks import task_for
 
 
 def write_split(study: Study) -> Split:
     options = study.params.split
-    segments = read_table(study.segments, "segments")
-    attributes = read_attributes(study.segments)
-    task = task_for(attributes["classes"], attributes.get("multilabel", False))
-    split = make_split(segments, task.targets(segments["label"]), task, options, study.params.seed)
+    cohort = open_cohort(study)
+    segments = cohort.table
+    split = make_split(segments, cohort.targets, cohort.task, options, study.params.seed)
     recordings, distinct = segments["recording"].nunique(), segments["content"].nunique()
     if distinct < recordings:
         say(

@@ -1,104 +1,52 @@
 """Fit fusion, heads and calibration for each fold, and save the model."""
 
+from collections.abc import Sequence
 from functools import partial
-from importlib.metadata import version
 
 import pandas as pd
 
 from ecgfuse.atomic import write_json
-from ecgfuse.errors import say, warn
-from ecgfuse.evaluation.outcomes import Outcomes
-from ecgfuse.evaluation.predictions import pool, predictions_table
+from ecgfuse.errors import say
+from ecgfuse.evaluation.predictions import outcomes_of, write_predictions
 from ecgfuse.evaluation.splits import leaked_patients, read_split
 from ecgfuse.evaluation.wording import describe_scores
-from ecgfuse.inference.classifier import ClassifierSettings
-from ecgfuse.inference.results import UNREADABLE
-from ecgfuse.inference.saved import FoldModel, ModelCard, save_model
+from ecgfuse.inference.saved import FoldModel, save_model
+from ecgfuse.inference.weights import files_in
 from ecgfuse.parallel import map_shards
-from ecgfuse.store import read_attributes
-from ecgfuse.study.features import open_features
 from ecgfuse.study.paths import Study
-from ecgfuse.study.segment_index import SegmentIndex
-from ecgfuse.training.folds import Fold, read_tops
+from ecgfuse.study.stores import open_cohort, open_features
+from ecgfuse.training.folds import Fold, fit_fold, model_of
 
 
 def run(study: Study) -> None:
-    for head in study.params.heads:
-        if head.trained_with_encoders and (head.balanced or head.grid):
-            warn(
-                f"params.yaml: the {head.kind} head is trained with the encoders, so its "
-                "`balanced` and `grid` have no effect. Use training.class_weights and training.top."
-            )
-            break
-    index, split = SegmentIndex.read(study.segments), read_split(study.split)
-    results = list(map_shards(partial(_fit_fold, study), range(len(split.roles)), "train"))
-    models = [model for model, _ in results]
-    save_model(study.model, _card(study, index), models, study.encoders)
-    scores = Outcomes.of(pd.concat([table for _, table in results]), index.task).scores
-    scores["leaked_patients"] = leaked_patients(split)
-    scores["choices"] = _choices(study, models)
+    cohort, split = open_cohort(study), read_split(study.split)
+    settings = study.params.for_cohort(cohort)
+    results = map_shards(partial(_fit_fold, study), range(len(split.roles)), "train")
+    folds, tables = zip(*results, strict=True)
+    model, validation = (
+        model_of(cohort, settings, folds, files_in(study.encoders)),
+        pd.concat(tables),
+    )
+    save_model(study.model, model)
+    task = model.card.task_kind
+    scores = outcomes_of(validation, task).scores
+    scores |= {"leaked_patients": leaked_patients(split), "choices": _choices(study, folds)}
     write_json(study.metrics / "validation.json", scores)
-    say(f"train: validation {describe_scores(scores, index.task)}")
+    write_predictions(study.metrics / "validation_predictions.csv", validation)
+    say(f"train: validation {describe_scores(scores, task)}")
+
+
+def open_fold(study: Study, number: int) -> Fold:
+    cohort, split, weights = open_cohort(study), read_split(study.split), files_in(study.encoders)
+    return Fold.of(number, cohort, split, study.params, open_features(study), weights)
 
 
 def _fit_fold(study: Study, number: int) -> tuple[FoldModel, pd.DataFrame]:
-    """The fold's model, and its predictions for validation data that it had not been fitted on."""
-    params, index = study.params, SegmentIndex.read(study.segments)
-    features = open_features(study, index, number)
-    fold = Fold(
-        number,
-        index,
-        read_split(study.split),
-        features,
-        read_tops(study, index, number),
-        params.seed,
-    )
-    fusion = params.fusion
-    start = ClassifierSettings(
-        fusion=fusion.kind,
-        alpha=0.5,
-        heads=params.heads,
-        pooling=params.training.top.pooling,
-        mean=fusion.mean,
-    )
-    settings = fold.choose(start, fusion.alphas)
-    classifiers = fold.fit(settings, "train")
-    rows, probabilities = fold.probabilities(classifiers, "validation")
-    units, pooled = pool(index.table, rows, probabilities, params.evaluate.unit)
-    calibration = index.task.calibrate(pooled, index.targets[units["segment"]], params.calibration)
-    table = predictions_table(units, calibration.apply(pooled), index.task, number, calibration)
-    # Trained encoders have seen the training rows and not the validation rows, so there the two
-    # sets of features differ in kind and are not mixed.
-    if params.frozen:
-        classifiers = fold.fit(settings, "train", "validation")
-    return FoldModel(classifiers, calibration), table
+    return fit_fold(open_fold(study, number), study.params)
 
 
-def _card(study: Study, index: SegmentIndex) -> ModelCard:
-    params, attributes = study.params, read_attributes(study.segments)
-    return ModelCard(
-        ecgfuse=version("ecgfuse"),
-        dataset=attributes["dataset"],
-        task=attributes["task"],
-        simulated=attributes["simulated"],
-        classes=index.task.classes,
-        leads=index.leads,
-        lead_mode=params.fusion.leads,
-        unit=params.evaluate.unit,
-        denoise=params.denoise,
-        segment=params.segment,
-        views=params.views,
-        encoders={view: params.encoder_of(view) for view in params.views},
-        frozen=params.frozen,
-        multilabel=index.task.multilabel,
-        # In a user's own table, `unreadable` is a label like any other.
-        learns_noise=UNREADABLE in index.task.classes and attributes["dataset"] != "custom",
-        pictures=attributes.get("pictures", False),
-    )
-
-
-def _choices(study: Study, models: list[FoldModel]) -> dict[str, dict[str, object]]:
-    """The settings that were searched or learned, for each model."""
+def _choices(study: Study, models: Sequence[FoldModel]) -> dict[str, dict[str, object]]:
+    """Return the settings that were searched or learned, for each model."""
     fusion = study.params.fusion
     searched = {key for head in (study.params.head, *fusion.heads.values()) for key in head.grid}
     choices: dict[str, dict[str, object]] = {}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.analysis.maps import Maps
 from ecgfuse.arrays import Floats, Images
 from ecgfuse.report.images import embed_image
 from ecgfuse.report.strip import ecg_strip
+from ecgfuse.signal.excerpt import Excerpt
 
 STRIP_S = 10.0
 SIDE, WIDE_SIDE = 224, 640

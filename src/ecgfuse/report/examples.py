@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgfuse.analysis.excerpts import Excerpt
-from ecgfuse.arrays import Images
-from ecgfuse.evaluation.outcomes import Outcomes
+from ecgfuse.arrays import Floats, Images
+from ecgfuse.evaluation.predictions import outcomes_of
 from ecgfuse.evaluation.wording import label_text
 from ecgfuse.report.analyses_maps import SIDE, WIDE_SIDE, plain_strip
 from ecgfuse.report.images import embed_image
 from ecgfuse.report.wording import percent
+from ecgfuse.signal.excerpt import Excerpt
 from ecgfuse.tasks import Task
 
 MOST_CLASSES = 10
@@ -44,21 +44,19 @@ class Example:
         }
 
 
-def class_examples(segments: pd.DataFrame, task: Task) -> pd.DataFrame:
+def class_examples(segments: pd.DataFrame, targets: Floats, task: Task) -> pd.DataFrame:
     """For each of the commonest classes, the first segment with the fewest other findings."""
-    present = task.targets(segments["label"]) == 1
+    present = targets == 1
     commonest = np.sort(np.argsort(-present.sum(axis=0), kind="stable")[:MOST_CLASSES])
     findings = np.where(present[:, commonest], present.sum(axis=1, keepdims=True), np.inf)
     rows = pd.unique(findings.argmin(axis=0)[present[:, commonest].any(axis=0)])
     chosen = segments.iloc[rows].assign(segment=rows)
-    return chosen.assign(heading=[label_text(label, task) for label in chosen["label"]])
+    return chosen.assign(heading=[label_text(label, task) for label in task.labels(targets[rows])])
 
 
 def worst_mistakes(predictions: pd.DataFrame, task: Task) -> pd.DataFrame:
     """The wrong answers with a probability furthest from the label, one a patient."""
-    outcomes = Outcomes.of(predictions, task)
-    _, misses, alarms, _ = outcomes.cells
-    errors = np.where(misses | alarms, abs(outcomes.probabilities - outcomes.targets), -1)
+    errors = np.nan_to_num(outcomes_of(predictions, task).errors, nan=-1)
     wrong = predictions.assign(error=errors.max(axis=1), worst=errors.argmax(axis=1))
     ranked = wrong[wrong["error"] >= 0].sort_values("error", ascending=False, kind="stable")
     chosen = ranked.drop_duplicates("group").head(_MISTAKES)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecgfuse.analysis.excerpts import Excerpt, read_surroundings
 from ecgfuse.analysis.maps import Maps, strongest
 from ecgfuse.arrays import Images
 from ecgfuse.formats import Source
@@ -16,7 +15,7 @@ from ecgfuse.inference.results import Prediction, Span
 from ecgfuse.report.analyses_maps import STRIP_S, explained_views
 from ecgfuse.report.prediction_timeline import clock
 from ecgfuse.report.wording import percent
-from ecgfuse.signal.quality import why_unreadable
+from ecgfuse.signal.excerpt import Excerpt
 
 if TYPE_CHECKING:
     from ecgfuse.analysis.gradcam import Explainer
@@ -41,7 +40,7 @@ class Excerpts:
         if prediction.probabilities:
             spans = _most_confident(prediction)[:most]
             alone = len(prediction.timeline) == 1
-            return [self._explain(source, prediction.leads, *each, alone) for each in spans]
+            return [self._explain(source, prediction, *each, alone) for each in spans]
         lead = prediction.leads[0]
         (millivolts,) = source.read([lead], 0, round(STRIP_S * source.rate_hz))
         views = explained_views(Excerpt(millivolts, source.rate_hz, 0), 0, STRIP_S, {})
@@ -53,10 +52,10 @@ class Excerpts:
         self, picture: Images, prediction: Prediction, most: int
     ) -> list[dict[str, Any]]:
         card, excerpts = self.predictor.card, []
-        views = {name: view.render_pictures([picture]) for name, view in card.views.items()}
+        window = self.predictor.picture(picture, prediction.covariates)
         for label in _ranked(prediction)[:most]:
             target = card.classes.index(label)
-            (maps,) = self._explainer.explain(views, np.zeros(1, int), target, self.folds)
+            (maps,) = self._explainer.explain(window, target, self.folds)
             heading = f"Evidence for {label}, {percent(prediction.probabilities[label])}"
             drawn = explained_views(None, 0, 0, maps)
             excerpts.append({"heading": heading, "place": "", "views": drawn})
@@ -69,27 +68,18 @@ class Excerpts:
         return Explainer(self.predictor)
 
     def _explain(
-        self, source: Source, leads: Sequence[str], label: str, span: Span, alone: bool
+        self, source: Source, prediction: Prediction, label: str, span: Span, alone: bool
     ) -> dict[str, Any]:
-        predictor, card = self.predictor, self.predictor.card
+        predictor, card, leads = self.predictor, self.predictor.card, prediction.leads
         start_s, length_s = span.start_s, card.segment_s
-        raw = read_surroundings(source, leads, start_s, length_s, card.segment)
-        clean = [each.denoised(card.denoise) for each in raw]
-        segments = [each.segment(card.segment, start_s) for each in clean]
-        whole = [k for k, segment in enumerate(segments) if len(segment)]
-        # The prediction left out the leads that were unreadable here.
-        used = [
-            k
-            for k in whole
-            if not why_unreadable(raw[k].shown(start_s, length_s).millivolts, source.rate_hz)
-        ] or whole
+        moment = predictor.moment(source, prediction, start_s)
+        clean, used = moment.traces, np.nonzero(moment.windows.present)[1].tolist()
         shown, which = used[0] if used else 0, ""
         maps: dict[str, Maps] = {}
         if used and self.has_maps:
-            signals, lead = np.concatenate([segments[k] for k in used]), np.array(used)
-            views = predictor.render(signals, predictor.group(lead, 0 * lead))
-            target = card.classes.index(label)
-            explained = self._explainer.explain(views, lead, target, self.folds, signals)
+            explained = self._explainer.explain(
+                moment.windows, card.classes.index(label), self.folds
+            )
             shown, maps = used[strongest(explained)], explained[strongest(explained)]
             if len(used) > 1 and not all(card.views[name].all_leads for name in maps):
                 which = f" (which has the most evidence of {len(used)})"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgfuse.arrays import Floats
 from ecgfuse.evaluation.bootstrap import RESAMPLES
-from ecgfuse.evaluation.metrics import CALIBRATION_BINS
 from ecgfuse.evaluation.splits import describe_leak
 from ecgfuse.evaluation.wording import label_text
 from ecgfuse.report.examples import MOST_CLASSES, Example
@@ -17,6 +17,7 @@ from ecgfuse.report.study_charts import MOST_CURVES, learning_charts, score_char
 from ecgfuse.report.verdict import baseline_title, conclusions, judged_by
 from ecgfuse.report.wording import counted
 from ecgfuse.tasks import Task
+from ecgfuse.tasks.metrics import CALIBRATION_BINS
 
 Json = Mapping[str, Any]
 
@@ -31,6 +32,7 @@ class Results:
     attributes: Json
     task: Task
     segments: pd.DataFrame
+    targets: Floats
     excluded: pd.DataFrame
     metrics: Json
     details: Json
@@ -65,7 +67,9 @@ def page_context(results: Results) -> dict[str, Any]:
             metrics, details, databases, unnamed, parameters["split"]["by"] == "database"
         ),
         "unnamed": unnamed,
-        "cohort": [(name, _cohort(rows)) for name, rows in _by_class(segments, task)],
+        "cohort": [
+            (name, _cohort(rows)) for name, rows in _by_class(segments, results.targets, task)
+        ],
         "people": [
             *details["subgroups"].get("sex", {}).items(),
             *((f"age {band}", each) for band, each in details["subgroups"].get("age", {}).items()),
@@ -103,12 +107,15 @@ def _unnamed(results: Results) -> list[str]:
     return found + [counted(files, "file")] * (files and results.attributes["dataset"] == "custom")
 
 
-def _by_class(segments: pd.DataFrame, task: Task) -> Iterator[tuple[str, pd.DataFrame]]:
+def _by_class(
+    segments: pd.DataFrame, targets: Floats, task: Task
+) -> Iterator[tuple[str, pd.DataFrame]]:
     """The segments of each class, then those whose label names no class for certain."""
-    present = task.targets(segments["label"]) == 1
+    present = targets == 1
     yield from ((name, segments[rows]) for name, rows in zip(task.classes, present.T, strict=True))
-    others = segments[~present.any(axis=1)]
-    for name, rows in others.groupby(others["label"].map(lambda text: label_text(text, task))):
+    others = ~present.any(axis=1)
+    labels = np.array([label_text(text, task) for text in task.labels(targets[others])], object)
+    for name, rows in segments[others].groupby(labels):
         yield str(name), rows
 
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ecgfuse.analysis.excerpts import Excerpt
 from ecgfuse.arrays import Floats
+from ecgfuse.signal.excerpt import Excerpt
 from ecgfuse.views.trace import MedianBeat
 from ecgfuse.views.view import ImageView
 

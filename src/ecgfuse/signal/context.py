@@ -1,7 +1,6 @@
 """What a beat is compared with: its neighbours, and the usual beat around it. No label is used."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -29,17 +28,6 @@ class Context:
     mean_rr_s: Floats
     rr_s: Floats
     surroundings: Floats | None = None
-
-    NUMBERS = 1 + BEATS_BEFORE + BEATS_AFTER
-
-    def pack(self) -> Floats:
-        """`(n, samples + NUMBERS)`."""
-        return np.column_stack([self.usual, self.mean_rr_s, self.rr_s]).astype(np.float32)
-
-    @classmethod
-    def unpack(cls, packed: Floats, samples: int) -> Self:
-        usual, numbers, rest = np.split(packed, [samples, samples + cls.NUMBERS], axis=1)
-        return cls(usual, numbers[:, 0], numbers[:, 1:], rest if rest.shape[1] else None)
 
 
 def context_of(

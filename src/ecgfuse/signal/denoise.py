@@ -9,7 +9,7 @@ from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from ecgfuse.arrays import Floats
 from ecgfuse.options import Options, by_kind, not_one_of, table_of
-from ecgfuse.signal.gaps import bridge, long_gaps, runs_of, without_dropouts
+from ecgfuse.signal.gaps import bridge, has_no_gap, long_gaps, runs_of, without_dropouts
 from ecgfuse.signal.resample import resample
 
 
@@ -19,6 +19,9 @@ class Step(Options):
     @abstractmethod
     def apply(self, lead: Floats, rate_hz: float) -> Floats:
         """Map finite float64 `(samples,)` in millivolts, however short, to the same shape."""
+
+    def apply_to_leads(self, leads: Floats, rate_hz: float) -> Floats:
+        return np.array([self.apply(lead, rate_hz) for lead in leads])
 
 
 class Butterworth(Step):
@@ -48,6 +51,9 @@ class Butterworth(Step):
         from ecgfuse.signal.butterworth import band_limit
 
         return band_limit(lead, rate_hz, self.low_hz, self.high_hz, self.order)
+
+    def apply_to_leads(self, leads: Floats, rate_hz: float) -> Floats:
+        return self.apply(leads, rate_hz)
 
 
 class Loess(Step):
@@ -154,3 +160,17 @@ class DenoiseOptions(Options):
             for step in self.steps:
                 clean[start:stop] = step.apply(clean[start:stop], self.rate_hz)
         return clean.astype(np.float32)
+
+    def apply_to_leads(self, leads: Floats, rate_hz: float) -> Floats:
+        """Apply to each of `(leads, samples)`. Leads with no gap are done together, for speed."""
+        whole = has_no_gap(leads, rate_hz)
+        if not whole.any():
+            return np.array([self.apply(lead, rate_hz) for lead in leads])
+        together = resample(leads[whole], rate_hz, self.rate_hz)
+        for step in self.steps:
+            together = step.apply_to_leads(together, self.rate_hz)
+        clean = np.empty((len(leads), together.shape[1]), np.float32)
+        clean[whole] = together
+        for k in np.flatnonzero(~whole):
+            clean[k] = self.apply(leads[k], rate_hz)
+        return clean

@@ -43,6 +43,15 @@ def dropouts(lead: Floats, rate_hz: float) -> Indices:
     return rests[held & (stops - starts < len(lead))]
 
 
+def has_no_gap(leads: Floats, rate_hz: float) -> NDArray[np.bool_]:
+    """Mark those of `(leads, samples)` that surely have no missing sample and no dropout."""
+    # A dropout is long enough to fill at least one of these pieces.
+    piece = max(int(_HELD_S * rate_hz) // 2, 1)
+    pieces = leads[:, : leads.shape[1] // piece * piece].reshape(len(leads), -1, piece)
+    held = (pieces == pieces[..., :1]).all(axis=2).any(axis=1)
+    return np.asarray(np.isfinite(leads).all(axis=1) & ~held & (leads.shape[1] > 0))
+
+
 def without_dropouts(lead: Floats, rate_hz: float) -> Floats:
     """`(samples,)` with NaN in its dropouts."""
     found = dropouts(lead, rate_hz)

@@ -1,10 +1,10 @@
 """Robust LOESS (Cleveland 1979) on a regular grid, where its weighted sums are convolutions."""
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
 from ecgfuse.arrays import Floats
+from ecgfuse.kernels import kernel
 
 # Where an artefact has every sample of a window rejected, this floor leaves the plain fit
 # instead of a singular system.
@@ -66,7 +66,7 @@ def _intercept(m: Floats, t: Floats, degree: int) -> Floats:
     return (a * t[0] + b * t[1] + c * t[2]) / (a * m[0] + b * m[1] + c * m[2])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _edge_sums(trust: Floats, weighted: Floats) -> Floats:
     """Five moments and three targets, `(8, half)`, for the samples that share the first window."""
     span = len(trust)

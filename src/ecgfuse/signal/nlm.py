@@ -1,9 +1,9 @@
 """Non-local means: each sample becomes the mean of those whose surroundings look like its own."""
 
 import numpy as np
-from numba import njit
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.kernels import kernel
 
 _MAD_TO_SIGMA = 1.4826
 _NO_NOISE_MV = 1e-7
@@ -49,7 +49,7 @@ def noise_sigma(lead: Floats) -> float:
     return float(_MAD_TO_SIGMA * np.median(np.abs(residuals - np.median(residuals))))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _add_pairs(
     values: Floats,
     scaled: Floats,
@@ -96,13 +96,13 @@ def _add_pairs(
         totals[i] += own_total
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _square(difference: np.float32, most: np.float32) -> np.int32:
     square = difference * difference
     return np.int32(square if square < most else most)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _any_under(distances: Indices, first: int, limit: np.int32) -> bool:
     near = False
     for k in range(_LAGS_SKIPPED):
@@ -110,7 +110,7 @@ def _any_under(distances: Indices, first: int, limit: np.int32) -> bool:
     return near
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _decay(x: np.float32) -> np.float32:
     """`exp(-x)` within 5e-6, as a Taylor series of `exp(-x / 32)` squared five times.
 

@@ -1,16 +1,18 @@
 """The `segment` parameters: how a denoised lead is cut into windows or beats."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, SerializeAsAny, field_validator
 
-from ecgfuse.arrays import Floats, Indices
+from ecgfuse.arrays import Arrays, Floats, Indices, batches_of
 from ecgfuse.options import Options, by_kind, not_one_of, table_of
 from ecgfuse.signal.beats import DEFAULT, DETECTORS, find_beats
-from ecgfuse.signal.context import Context, context_of
+from ecgfuse.signal.context import context_of
+from ecgfuse.signal.windows import Windows
 
 FLAT_MV = 0.005
 """A segment with a smaller range is flat: this is one step of a common 200-per-mV recorder."""
@@ -35,10 +37,6 @@ class Segmenter(Options):
     def candidates(self, lead: Floats, rate_hz: float) -> Indices:
         """Where segments would start, before any is found unusable."""
 
-    def row_length(self, rate_hz: float) -> int:
-        """The length of a row of `take`."""
-        return self.samples(rate_hz)
-
     def usable(self, lead: Floats, starts: Indices, rate_hz: float) -> Indices:
         """Which of `starts` begin a segment that lies inside `lead`, is whole and is not flat."""
         samples = self.samples(rate_hz)
@@ -54,28 +52,59 @@ class Segmenter(Options):
             ]
         return inside[np.isfinite(ranges) & (ranges >= FLAT_MV)]
 
-    def take(self, lead: Floats, starts: Indices, rate_hz: float) -> Floats:
-        """The segments at usable `starts`, float32 `(len(starts), row_length)`."""
-        none = np.empty((0, self.row_length(rate_hz)), np.float32)
-        return np.concatenate([none, *self.batches(lead, starts, rate_hz)])
+    def take(
+        self,
+        lead: Floats,
+        starts: Indices,
+        rate_hz: float,
+        ends: tuple[Indices, Indices] | None = None,
+    ) -> Floats:
+        """Return the segments at usable `starts`, as float32 `(len(starts), samples)`.
 
-    def batches(self, lead: Floats, starts: Indices, rate_hz: float) -> Iterator[Floats]:
-        """The rows of `take`, a few megabytes at a time."""
+        Beyond the lead's ends, its end samples repeat. If `lead` is several leads end to end,
+        `ends` gives the first and the last sample of each segment's own lead.
+        """
         steps = np.arange(self.samples(rate_hz))
-        count = max(_BATCH_SAMPLES // len(steps), 1)
-        for first in range(0, len(starts), count):
-            places = starts[first : first + count, None] + steps
-            segments = lead.take(places, mode="clip").astype(np.float64)
+        first, last = ends or (np.zeros_like(starts), np.full_like(starts, len(lead) - 1))
+        taken = np.empty((len(starts), len(steps)), np.float32)
+        for rows in batches_of(len(starts), max(_BATCH_SAMPLES // len(steps), 1)):
+            at = starts[rows]
+            if (at >= first[rows]).all() and (at + steps[-1] <= last[rows]).all():
+                segments = sliding_window_view(lead, len(steps))[at]
+            else:
+                segments = lead[(at[:, None] + steps).clip(first[rows, None], last[rows, None])]
             if self.zscore:
+                segments = segments.astype(np.float64)
                 segments -= segments.mean(axis=1, keepdims=True)
                 segments /= segments.std(axis=1, keepdims=True)
-            yield segments.astype(np.float32)
+            taken[rows] = segments
+        return taken
 
-    def cut(self, lead: Floats, rate_hz: float) -> tuple[Indices, Floats]:
-        """Every usable segment of `(samples,)` and its start. `limit` does not apply."""
-        starts = self.candidates(lead, rate_hz)
-        starts = starts[self.usable(lead, starts, rate_hz)]
-        return starts, self.take(lead, starts, rate_hz)
+    def starts(self, lead: Floats, rate_hz: float) -> Indices:
+        """Return the start of every usable segment of `(samples,)`. `limit` does not apply."""
+        found = self.candidates(lead, rate_hz)
+        return found[self.usable(lead, found, rate_hz)]
+
+    def windows(
+        self, leads: Sequence[Floats] | Floats, starts: Sequence[Indices], rate_hz: float
+    ) -> tuple[Windows, Indices]:
+        """Cut each lead at its own usable `starts`. Return the windows, and the start of each."""
+        times, window = np.unique(np.concatenate(starts), return_inverse=True)
+        pairs, order = list(zip(leads, starts, strict=True)), np.argsort(window, kind="stable")
+        segments = np.concatenate([self.take(*pair, rate_hz) for pair in pairs])[order]
+        sides = [self.side_arrays(*pair, rate_hz) for pair in pairs]
+        side = {name: np.concatenate([each[name] for each in sides])[order] for name in sides[0]}
+        present = np.column_stack([np.isin(times, own) for own in starts])
+        return Windows(segments, present, rate_hz, side, shared_beats=self.shares_beats), times
+
+    @property
+    def shares_beats(self) -> bool:
+        """Whether the leads of a window have one set of R waves."""
+        return False
+
+    def side_arrays(self, lead: Floats, starts: Indices, rate_hz: float) -> Arrays:
+        """Return what else the views know of the segments at `starts`, with a row for each."""
+        return {}
 
 
 class Window(Segmenter):
@@ -93,6 +122,10 @@ class Window(Segmenter):
 
     def samples(self, rate_hz: float) -> int:
         return round(self.length_s * rate_hz)
+
+    @property
+    def shares_beats(self) -> bool:
+        return self.shared_beats
 
     def step(self, rate_hz: float) -> int:
         return max(round((self.step_s or self.length_s) * rate_hz), 1)
@@ -143,18 +176,6 @@ class Beats(Segmenter):
     def candidates(self, lead: Floats, rate_hz: float) -> Indices:
         return find_beats(lead, rate_hz, self.detector) - self.before(rate_hz)
 
-    def row_length(self, rate_hz: float) -> int:
-        """With `context_s`, a beat's packed `Context` follows its samples, so that the two stay
-        together wherever rows are stored or chosen."""
-        samples = self.samples(rate_hz)
-        extra = samples + Context.NUMBERS + len(self._around(rate_hz))
-        return samples + extra if self.context_s else samples
-
-    def _around(self, rate_hz: float) -> Indices:
-        """The places of a beat's surroundings, counted from its R wave."""
-        reach = round((self.surroundings_s or 0) * rate_hz)
-        return np.arange(-reach, reach + 1) if reach else np.empty(0, np.int64)
-
     def usable(self, lead: Floats, starts: Indices, rate_hz: float) -> Indices:
         if not (self.pad_ends and len(lead)):
             return super().usable(lead, starts, rate_hz)
@@ -162,21 +183,19 @@ class Beats(Segmenter):
         padded = np.pad(lead, (before, self.samples(rate_hz) - before), "edge")
         return super().usable(padded, starts + before, rate_hz)
 
-    def batches(self, lead: Floats, starts: Indices, rate_hz: float) -> Iterator[Floats]:
-        if not (self.context_s and len(starts)):
-            yield from super().batches(lead, starts, rate_hz)
-            return
+    def side_arrays(self, lead: Floats, starts: Indices, rate_hz: float) -> Arrays:
+        if not self.context_s:
+            return {}
         # Never from the annotations, so that training sees the context that prediction will.
         beats, before = find_beats(lead, rate_hz, self.detector), self.before(rate_hz)
-        plain = self.model_copy(update={"context_s": None})
         with np.errstate(invalid="ignore"):
-            shapes = np.nan_to_num(plain.take(lead, beats - before, rate_hz), copy=False)
-        marks = starts + before
-        for batch in super().batches(lead, starts, rate_hz):
-            own, marks = np.split(marks, [len(batch)])
-            context = context_of(own, beats, shapes, rate_hz, self.context_s)
-            around = np.nan_to_num(lead.take(own[:, None] + self._around(rate_hz), mode="clip"))
-            yield np.hstack([batch, context.pack(), around], dtype=np.float32)
+            shapes = np.nan_to_num(self.take(lead, beats - before, rate_hz), copy=False)
+        context = context_of(starts + before, beats, shapes, rate_hz, self.context_s)
+        side = {name: values for name, values in vars(context).items() if values is not None}
+        if reach := round((self.surroundings_s or 0) * rate_hz):
+            around = (starts + before)[:, None] + np.arange(-reach, reach + 1)
+            side["surroundings"] = np.nan_to_num(lead.take(around, mode="clip"))
+        return {name: values.astype(np.float32) for name, values in side.items()}
 
 
 SEGMENTERS = table_of(Window, Beats)

@@ -1,7 +1,6 @@
 """A batch of segments with their R waves, which is what a view is made from."""
 
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 
@@ -26,14 +25,6 @@ class Segments:
         context: Context | None = None,
     ) -> None:
         self.signals, self.rate_hz, self._beats, self.context = signals, rate_hz, beats, context
-
-    @classmethod
-    def of_rows(
-        cls, rows: Floats, samples: int, rate_hz: float, beats: Sequence[Indices] | None = None
-    ) -> Self:
-        """From a segmenter's rows, in which a beat's context may follow its `samples`."""
-        context = Context.unpack(rows[:, samples:], samples) if rows.shape[1] > samples else None
-        return cls(rows[:, :samples], rate_hz, beats, context)
 
     def __len__(self) -> int:
         return len(self.signals)

@@ -38,7 +38,7 @@ A stage depends on the modules of these packages that it reaches through imports
 imports from another package, that module counts too, but what it imports in turn does not.
 """
 
-_SHARED = ("inputs", "pipeline", "study", "tasks")
+_SHARED = ("cohort", "inputs", "pipeline", "study", "tasks")
 # No import statement of a stage leads to these, so they count wherever their package does. The
 # readers are imported by name, and the fusion's options arrive with the parameters.
 _UNSEEN = ("formats", "training.fusion_options")

@@ -1,11 +1,11 @@
 """What turns a model's probabilities into calibrated ones, and those into an answer."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from ecgfuse.arrays import Floats, Mask, Values
 from ecgfuse.options import Options
@@ -37,6 +37,37 @@ class CalibrationOptions(Options):
         description="Multiply the named classes' calibrated odds, such as `{AFIB: 2}`, to miss "
         "fewer of them.",
     )
+    sensitivity: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="With `evaluate.positive`: fix the threshold so that this share of the "
+        "positive validation cases is found. Without a target the threshold is 0.5.",
+    )
+    specificity: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="Or fix it so that this share of the negative validation cases is cleared.",
+    )
+    coverage: float = Field(
+        0.95,
+        gt=0,
+        lt=1,
+        description="For regression: the share of true values that a prediction interval holds.",
+    )
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _classes_as_text(cls, given: Any) -> Any:
+        """YAML reads the class 1 as a number."""
+        return {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else given
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if self.sensitivity is not None and self.specificity is not None:
+            raise ValueError("one threshold can fix sensitivity or specificity. Leave one out")
+        return self
 
 
 class Calibration(Options):
@@ -47,23 +78,23 @@ class Calibration(Options):
     )
 
     @abstractmethod
-    def apply(self, probabilities: Values) -> Values:
-        """Calibrate `(..., classes)`."""
+    def apply(self, outputs: Values) -> Values:
+        """Calibrate a model's outputs `(..., classes)`."""
 
     @abstractmethod
     def decide(self, calibrated: Floats) -> Mask:
-        """Which classes are the answer, `(..., classes)`."""
+        """Return which classes are the answer, `(..., classes)`."""
 
     @abstractmethod
     def confidence(self, calibrated: Floats) -> Floats:
-        """How sure each answer is, `(...)`."""
+        """Return how sure each answer is, `(...)`."""
 
     def is_uncertain(self, calibrated: Floats) -> Mask:
         return np.asarray(self.confidence(calibrated) < self.threshold)
 
     @classmethod
     def median(cls, folds: Sequence[Self]) -> Self:
-        """The thresholds for the mean of several folds' calibrated probabilities."""
+        """Return the rule for the mean of several folds' outputs: each threshold's median."""
         fields = {key: [getattr(each, key) for each in folds] for key in cls.model_fields}
         return cls(**{key: np.median(values, axis=0).tolist() for key, values in fields.items()})
 
@@ -73,6 +104,14 @@ class Calibration(Options):
         thresholds, _, risk = risk_coverage(confidence, correct)
         met = thresholds[risk <= error_rate]
         return self.model_copy(update={"threshold": float(met[-1]) if len(met) else NEVER_SURE})
+
+
+def calibrated_mean(
+    outputs: Sequence[Floats] | Floats, rules: Sequence[Calibration]
+) -> tuple[Floats, Calibration]:
+    """Calibrate each fold's outputs `(n, classes)`. Return their mean, and the rule for it."""
+    mean = np.mean([rule.apply(each) for rule, each in zip(rules, outputs, strict=True)], axis=0)
+    return mean, rules[0].median(rules)
 
 
 def risk_coverage(confidence: Floats, correct: Mask | Floats) -> tuple[Floats, Floats, Floats]:

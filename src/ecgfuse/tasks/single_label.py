@@ -4,6 +4,7 @@ A label may only narrow the class down. Its target is then NaN for each class th
 """
 
 from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +13,8 @@ from ecgfuse.arrays import Floats, Indices, Mask, Values, library_of, precise
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.options import not_one_of
 from ecgfuse.tasks.calibration import LOG_FLOOR, Calibration, CalibrationOptions
-from ecgfuse.tasks.task import Task
+from ecgfuse.tasks.classification import Classification, ClassOutcomes
+from ecgfuse.tasks.metrics import Scores, macro, ratio
 
 
 class Temperature(Calibration):
@@ -21,12 +23,12 @@ class Temperature(Calibration):
     temperature: float = Field(1.0, gt=0, description="Divides the log-probabilities.")
     weights: tuple[float, ...] = ()
 
-    def apply(self, probabilities: Values) -> Values:
-        probabilities = precise(probabilities)
+    def apply(self, outputs: Values) -> Values:
+        outputs = precise(outputs)
         if self.temperature == 1 and not self.weights:
-            return probabilities
-        xp = library_of(probabilities)
-        logits = xp.log(probabilities + LOG_FLOOR) / self.temperature
+            return outputs
+        xp = library_of(outputs)
+        logits = xp.log(outputs + LOG_FLOOR) / self.temperature
         return softmax(logits + xp.asarray(np.log(self.weights or 1), dtype=logits.dtype))
 
     def decide(self, calibrated: Floats) -> Mask:
@@ -36,17 +38,75 @@ class Temperature(Calibration):
         return np.asarray(calibrated.max(axis=-1))
 
 
-class SingleLabel(Task):
-    multilabel = False
-    headline = ("accuracy", "balanced_accuracy", "macro_f1", "macro_auc")
+class LabelOutcomes(ClassOutcomes):
+    """An answer is right if it is among those that the label allows."""
+
+    @property
+    def correct(self) -> Floats:
+        return np.asarray((self.decided & (self.targets != 0)).any(axis=1), float)
+
+    @property
+    def forecasts(self) -> tuple[Floats, Mask]:
+        return self.outputs.max(axis=1), self.correct == 1
+
+    @property
+    def confusion(self) -> dict[str, Any]:
+        """`(true class, predicted class)`, and a further row for each partly known label."""
+        found = {"confusion": ((self.targets == 1).T.astype(int) @ self.decided).tolist()}
+        unsure = ~self.known.all(axis=1)
+        labels = np.array(self.task.labels(self.targets[unsure]), object)
+        partly = {
+            label: self.decided[unsure][labels == label].sum(axis=0).tolist()
+            for label in sorted(set(labels))
+        }
+        return found | ({"partly_known": partly} if partly else {})
+
+    @property
+    def confusion_rows(self) -> dict[str, Any]:
+        predicted = np.array(self.task.classes, object)[self.decided.argmax(axis=1)]
+        return {"label": self.task.labels(self.targets), "predicted": predicted}
+
+    def _decide(self, probabilities: Floats) -> Mask:
+        return np.asarray(np.eye(probabilities.shape[1], dtype=bool)[probabilities.argmax(axis=1)])
+
+    def _likelihood(self) -> Floats:
+        return np.asarray(self.outputs.sum(axis=1, where=self.targets != 0))
+
+    def _overall(self, by_class: Scores, cells: Sequence[Floats], right: Floats) -> Scores:
+        one_vs_rest = ratio(cells[0] + cells[3], sum(cells))
+        occurring = np.isfinite(by_class["f1"])
+        return {
+            "accuracy": right,
+            "balanced_accuracy": macro(by_class["sensitivity"]),
+            **{f"macro_{key}": macro(by_class[key]) for key in ("f1", "precision", "specificity")},
+            "mean_one_vs_rest_accuracy": macro(np.where(occurring, one_vs_rest, np.nan)),
+            **{f"macro_{key}": macro(by_class[key]) for key in ("auc", "average_precision")},
+        }
+
+
+class SingleLabel(Classification):
+    kind = "single_label"
+    calibration: ClassVar[type[Calibration]] = Temperature
+    scored_as: ClassVar[type[ClassOutcomes]] = LabelOutcomes
+    headline: ClassVar[tuple[str, ...]] = ("accuracy", "balanced_accuracy", "macro_f1", "macro_auc")
+    compared: ClassVar[tuple[str, ...]] = ("accuracy", "balanced_accuracy", "macro_f1")
+    ranked_by = "macro_f1"
+
+    def kept_classes(self, targets: Floats) -> Mask:
+        """Keep the classes that some segment may belong to."""
+        return np.asarray((targets != 0).any(axis=0))
+
+    def epoch_scores(self, outputs: Floats, targets: Floats) -> dict[str, float]:
+        right = targets[np.arange(len(targets)), outputs.argmax(axis=1)] != 0
+        return {"accuracy": float(right.mean())}
 
     def link(self, logits: Values) -> Values:
         return softmax(logits)
 
-    def unlink(self, probabilities: Values, floor: float) -> Values:
-        return library_of(probabilities).log(probabilities + floor)
+    def unlink(self, outputs: Values, floor: float) -> Values:
+        return library_of(outputs).log(outputs + floor)
 
-    def against(self, probabilities: Values, target: int) -> Values:
+    def _against(self, probabilities: Values, target: int) -> Values:
         # Not 1 - p, which is 0 for a sure model.
         return probabilities[..., :target].sum(-1) + probabilities[..., target + 1 :].sum(-1)
 
@@ -62,20 +122,24 @@ class SingleLabel(Task):
         return np.asarray(weights / weights.mean())
 
     def calibrate(
-        self, probabilities: Floats, targets: Floats, options: CalibrationOptions
+        self, outputs: Floats, targets: Floats, options: CalibrationOptions
     ) -> Temperature:
-        possible = targets != 0
-        scale = _temperature(precise(probabilities), possible) if options.method != "none" else 1.0
+        rule = self._scaling(outputs, targets, options)
+        calibrated = rule.apply(outputs)
+        correct = (rule.decide(calibrated) & (targets != 0)).any(axis=1)
+        return rule.with_threshold(calibrated, correct, options.error_rate)
+
+    def _scaling(
+        self, outputs: Floats, targets: Floats, options: CalibrationOptions
+    ) -> Temperature:
+        scale = _temperature(precise(outputs), targets != 0) if options.method != "none" else 1.0
         for name in options.weights:
             if name not in self.classes:
                 raise EcgfuseError(
                     f"calibration.weights: {not_one_of('class', name, self.classes)}."
                 )
         weights = tuple(options.weights.get(name, 1.0) for name in self.classes)
-        calibration = Temperature(temperature=scale, weights=weights if options.weights else ())
-        calibrated = calibration.apply(probabilities)
-        correct = (calibration.decide(calibrated) & possible).any(axis=1)
-        return calibration.with_threshold(calibrated, correct, options.error_rate)
+        return Temperature(temperature=scale, weights=weights if options.weights else ())
 
     @property
     def problems(self) -> dict[str, int]:

@@ -1,89 +1,113 @@
-"""What every task defines."""
+"""What every kind of task defines."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ecgfuse.arrays import Floats, Indices, Values
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.arrays import Floats, Indices, Mask, Values
 from ecgfuse.tasks.calibration import Calibration, CalibrationOptions
+from ecgfuse.tasks.outcomes import Outcomes
 
-
-def join_label(present: Iterable[str], unknown: Iterable[str] = ()) -> str:
-    """A label as text, such as `MI;STTC;?HYP`."""
-    return ";".join([*sorted(present), *(f"?{name}" for name in sorted(unknown))])
-
-
-def split_label(label: str) -> tuple[list[str], list[str]]:
-    """The classes that a label names as present, and as unknown."""
-    names = label.split(";") if label else []
-    return [n for n in names if n[:1] != "?"], [n[1:] for n in names if n[:1] == "?"]
+Columns = Mapping[str, Any]
+"""A table of predictions, or anything else that gives a column for a name."""
 
 
 @dataclass(frozen=True)
 class Task(ABC):
-    """Targets are `(n, classes)`: 1 for present, 0 for absent and NaN for unknown."""
+    """Targets and a model's outputs are float matrices `(n, classes)`. NaN is an unknown target.
+
+    A task that predicts a number has one "class", which is the number's name.
+    """
 
     classes: tuple[str, ...]
-    multilabel: ClassVar[bool]
+    positive: str | None = None
+
+    kind: ClassVar[str]
+    calibration: ClassVar[type[Calibration]]
     headline: ClassVar[tuple[str, ...]]
     """The scores that describe and compare models, the main one first."""
+    compared: ClassVar[tuple[str, ...]]
+    """The scores that are given for baselines, folds and subgroups."""
+    ranked_by: ClassVar[str]
+    """The validation score by which a sweep ranks models."""
+    lower_is_better: ClassVar[tuple[str, ...]] = ("log_loss", "calibration_error")
+    constant: ClassVar[str] = "majority"
+    """The name of the baseline that always gives the same answer."""
+    numeric: ClassVar[bool] = False
+    """Whether the outputs are numbers, which heads fit by regression, and not probabilities."""
+    multilabel: ClassVar[bool] = False
+    """Whether several classes can be present at once."""
 
-    def targets(self, labels: Iterable[str]) -> Floats:
-        distinct: dict[str, int] = {}
-        rows = [distinct.setdefault(label, len(distinct)) for label in labels]
-        targets = np.zeros((len(distinct), len(self.classes)), np.float32)
-        for row, label in zip(targets, distinct, strict=True):
-            # The name of a class may itself hold `;` or `?`.
-            present, unknown = ([label], []) if label in self.classes else split_label(label)
-            if not {*present, *unknown} <= set(self.classes):
-                raise EcgfuseError(
-                    f"the model has no class {label!r}, only {', '.join(self.classes)}. "
-                    "Score it on data with those labels."
-                )
-            row[[self.classes.index(name) for name in present]] = 1
-            row[[self.classes.index(name) for name in unknown]] = np.nan
-        return targets[rows]
+    # Targets
 
     @abstractmethod
+    def labels(self, targets: Floats) -> Sequence[Any]:
+        """Return each row of `targets` as a cell of a CSV file."""
+
+    @abstractmethod
+    def targets(self, labels: Iterable[Any]) -> Floats:
+        """Read cells that `labels` wrote."""
+
+    def kept_classes(self, targets: Floats) -> Mask:
+        """Return which classes a study keeps, given the targets of all its segments."""
+        return np.ones(len(self.classes), bool)
+
+    # Training
+
     def link(self, logits: Values) -> Values:
-        """Logits `(..., classes)` to probabilities."""
+        """Turn a network's last layer `(..., classes)` into outputs."""
+        return logits
 
-    @abstractmethod
-    def unlink(self, probabilities: Values, floor: float) -> Values:
-        """Probabilities back to logits. `floor` keeps those of 0 and 1 finite."""
+    def unlink(self, outputs: Values, floor: float) -> Values:
+        """Undo `link`. `floor` keeps the logits of probabilities 0 and 1 finite."""
+        return outputs
 
-    @abstractmethod
-    def against(self, probabilities: Values, target: int) -> Values:
-        """The probability `(...)` that class `target` is absent."""
+    def output_scale(self, targets: Floats) -> tuple[float, float]:
+        """Return the offset and the scale that bring a last layer to the size of the targets."""
+        return 0.0, 1.0
 
     @abstractmethod
     def loss(self, logits: Values, targets: Values, gamma: float = 0.0) -> Values:
-        """The cross-entropy of each row `(..., n)`, or with `gamma` its focal loss."""
+        """Return the loss of each row `(..., n)`. With `gamma`, cross-entropy becomes focal."""
 
     @abstractmethod
     def balancing_weights(self, targets: Floats) -> Floats:
-        """Row weights `(n,)` with mean 1 under which rare classes count as common ones do."""
+        """Return row weights `(n,)` with mean 1, under which rare targets count as common ones."""
+
+    @abstractmethod
+    def epoch_scores(self, outputs: Floats, targets: Floats) -> dict[str, float]:
+        """Return the scores that are logged after an epoch. The last is the one that is shown."""
 
     @abstractmethod
     def calibrate(
-        self, probabilities: Floats, targets: Floats, options: CalibrationOptions
+        self, outputs: Floats, targets: Floats, options: CalibrationOptions
     ) -> Calibration:
         """Fit the calibration, which also makes the decision, on validation data."""
 
-    @property
-    @abstractmethod
-    def problems(self) -> dict[str, int]:
-        """The single-label problems that a classical head solves for this task: the prefix of
-        each one's arrays, and its number of classes."""
+    def refits(self, options: CalibrationOptions) -> bool:
+        """Whether a head may learn from the validation data too, once it has been calibrated."""
+        return True
+
+    # Answers
 
     @abstractmethod
-    def problem_labels(self, targets: Floats) -> Indices:
-        """Each problem's class numbers `(problems, n)`, with -1 where the class is unknown."""
+    def evidence(self, outputs: Values, target: int, floor: float) -> Values:
+        """Return what an explanation of output `target` explains, such as its log odds."""
 
     @abstractmethod
-    def assemble(self, by_problem: Sequence[Values]) -> Values:
-        """The problems' probabilities `(n, its classes)` as the task's `(n, classes)`."""
+    def answer(self, calibrated: Floats, rule: Calibration, hidden: Mask) -> dict[str, Any] | None:
+        """Return the fields of a `Verdict` for one row of outputs.
+
+        The `hidden` classes stand for noise. If one of them is the answer, return None.
+        """
+
+    @abstractmethod
+    def columns(self, calibrated: Floats, rule: Calibration) -> dict[str, Any]:
+        """Return the columns that a table of predictions has for these outputs."""
+
+    @abstractmethod
+    def outcomes(self, table: Columns, patients: Indices) -> Outcomes:
+        """Read the column `label` and those of `columns` back, to score them."""

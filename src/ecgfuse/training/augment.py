@@ -1,6 +1,7 @@
 """Random changes to training segments and images."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,39 @@ from torch.nn import functional
 
 from ecgfuse.arrays import Floats, Indices, Mask
 from ecgfuse.signal.ectopy import wide_tachycardia, with_premature_beats
+from ecgfuse.signal.windows import R_WAVES, Windows
 from ecgfuse.training.options import Augment, Ectopy, TrainingOptions
 
 _LONGEST_DROPOUT = 0.2
 _GRAY = np.float32(127.5)
 
 
-def change_signals(windows: Floats, options: Augment, zscore: bool, random: Generator) -> Floats:
-    """Augment `(n, leads, samples)`. The leads of a window share all but their noise."""
-    n, _, samples = windows.shape
-    x = windows
-    if options.stretch:
-        x = _stretch(x, np.asarray(1 + options.stretch * random.uniform(-1, 1, n)))
+def change_windows(windows: Windows, options: Augment, zscore: bool, random: Generator) -> Windows:
+    """Augment the signals. R waves that the leads share move with them, and others are dropped,
+    so that each view finds them in the changed signal as it would in a noisy recording."""
+    factor = 1 + options.stretch * random.uniform(-1, 1, len(windows)) if options.stretch else None
+    signals = change_signals(windows.signals, options, zscore, random, factor)
+    side = {}
+    if windows.shared_beats and R_WAVES in windows.side:
+        side[R_WAVES] = beats = windows.side[R_WAVES]
+        if factor is not None:
+            middle = (signals.shape[2] - 1) / 2
+            moved = np.rint(middle + (beats - middle) * factor[windows.window_of_segment, None])
+            inside = (beats >= 0) & (moved >= 0) & (moved < signals.shape[2])
+            side[R_WAVES] = np.where(inside, moved, -1).astype(beats.dtype)
+    return replace(windows, segments=signals[windows.present], side=side)
+
+
+def change_signals(
+    x: Floats, options: Augment, zscore: bool, random: Generator, stretch: Floats | None = None
+) -> Floats:
+    """Augment `(n, leads, samples)`, and lengthen each window by its factor in `stretch`.
+
+    The leads of a window share every change but their noise.
+    """
+    n, _, samples = x.shape
+    if stretch is not None:
+        x = _stretch(x, stretch)
     if options.noise:
         level = options.noise * random.random((n, 1, 1), np.float32)
         if options.bursts:
@@ -36,7 +58,7 @@ def change_signals(windows: Floats, options: Augment, zscore: bool, random: Gene
         flat = _bands(random.random((n, 2)), _LONGEST_DROPOUT, samples)
         flat &= random.random((n, 1)) < options.dropouts
         x = np.where(flat[:, None], x.mean(axis=2, keepdims=True), x)
-    # As the segmenter would have done, had the recording been like this.
+    # The segmenter would have done this if the recording had been like the changed signal.
     if zscore:
         x = (x - x.mean(axis=2, keepdims=True)) / np.maximum(x.std(axis=2, keepdims=True), 1e-12)
     gain = np.asarray(1 + options.gain * random.uniform(-1, 1, n))
@@ -45,20 +67,21 @@ def change_signals(windows: Floats, options: Augment, zscore: bool, random: Gene
 
 
 def add_ectopy(
-    signals: Floats, rate_hz: float, options: Ectopy, random: Generator
-) -> tuple[Floats, Mask]:
-    """Give some of `(n, samples)` a simulated ectopic rhythm, and say which."""
-    signals, draws = signals.copy(), random.random(len(signals))
-    changed = np.zeros(len(signals), bool)
-    for row in np.flatnonzero(draws < options.premature + options.tachycardia):
-        simulate = with_premature_beats if draws[row] < options.premature else wide_tachycardia
-        if (made := simulate(signals[row], rate_hz, random)) is not None:
-            signals[row], changed[row] = made, True
-    return signals, changed
+    windows: Windows, steady: Mask, options: Ectopy, random: Generator
+) -> tuple[Windows, Mask]:
+    """Give some of the `steady` windows of one lead a simulated ectopic rhythm, and mark those."""
+    segments, changed = windows.segments.copy(), np.zeros(len(windows), bool)
+    for row, draw in zip(np.flatnonzero(steady), random.random(steady.sum()), strict=True):
+        if draw < options.premature + options.tachycardia:
+            simulate = with_premature_beats if draw < options.premature else wide_tachycardia
+            if (made := simulate(segments[row], windows.rate_hz, random)) is not None:
+                segments[row], changed[row] = made, True
+    # The beats are no longer where they were.
+    return replace(windows, segments=segments, side={}), changed
 
 
 def drop_leads(present: Mask, chance: float, random: Generator) -> Mask:
-    """The leads `(n, leads)` that remain. A window that would lose all of them loses none."""
+    """Return the leads `(n, leads)` that remain. A window that would lose all loses none."""
     kept = present & (random.random(present.shape) >= chance)
     return np.where(kept.any(axis=1, keepdims=True), kept, present)
 
@@ -71,7 +94,7 @@ def crop(signals: Floats, samples: int, place: Floats) -> Floats:
 
 
 class ImageChanges:
-    """One draw for `n` rows, so that all images of a row are changed alike."""
+    """One random draw for each of `n` examples, so that all its images are changed alike."""
 
     def __init__(self, n: int, options: TrainingOptions, random: Generator) -> None:
         self.options = options
@@ -82,22 +105,22 @@ class ImageChanges:
         self.contrast[random.random(n) < options.augment.negative] *= -1
         self.rows, self.columns = random.random((2, n, 2))
 
-    def apply(self, images: NDArray[Any], owner: Indices) -> NDArray[Any]:
-        """Image i of `(images, height, width, channels)` belongs to row `owner[i]`."""
+    def apply(self, images: NDArray[Any], examples: Indices) -> NDArray[Any]:
+        """Image i of `(images, height, width, channels)` is of row `examples[i]`."""
         options, (height, width) = self.options, images.shape[1:3]
         if options.augment.shift:
-            steps = np.rint(self.shift[owner] * options.augment.shift * width).astype(int)
+            steps = np.rint(self.shift[examples] * options.augment.shift * width).astype(int)
             # Two block copies an image are faster than indexing every pixel.
             images = np.stack([np.roll(*pair, axis=1) for pair in zip(images, steps, strict=True)])
         if options.augment.contrast or options.augment.negative:
-            images = (images - _GRAY) * self.contrast[owner, None, None, None] + _GRAY
+            images = (images - _GRAY) * self.contrast[examples, None, None, None] + _GRAY
         if options.rotation_deg or options.rescale:
-            angle = self.turn[owner] * math.radians(options.rotation_deg)
-            images = _warp(images, angle, 1 + self.zoom[owner] * options.rescale)
+            angle = self.turn[examples] * math.radians(options.rotation_deg)
+            images = _warp(images, angle, 1 + self.zoom[examples] * options.rescale)
         if options.augment.mask:
             images = images.copy()
-            images[_bands(self.rows[owner], options.augment.mask, height)] = 0
-            images.swapaxes(1, 2)[_bands(self.columns[owner], options.augment.mask, width)] = 0
+            images[_bands(self.rows[examples], options.augment.mask, height)] = 0
+            images.swapaxes(1, 2)[_bands(self.columns[examples], options.augment.mask, width)] = 0
         return images
 
 
@@ -109,7 +132,7 @@ def _bands(draws: Floats, widest: float, size: int) -> Mask:
 
 
 def _stretch(x: Floats, factor: Floats) -> Floats:
-    """About the middle. A squeezed signal ends in a flat line: a mirror would invent beats."""
+    """Stretch about the middle. A squeezed signal ends flat, since a mirror would invent beats."""
     middle = x.mean(axis=2, keepdims=True)
     across = np.linspace(-1, 1, x.shape[2]) / factor[:, None]
     grid = torch.tensor(np.stack([across, np.zeros_like(across)], 2)[:, None], dtype=torch.float32)

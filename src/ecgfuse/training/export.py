@@ -1,9 +1,8 @@
 """Write a saved model as ONNX, once ONNX Runtime has repeated its answers."""
 
 import json
-import math
-import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,21 +13,19 @@ from numpy.typing import NDArray
 
 from ecgfuse.arrays import Floats
 from ecgfuse.atomic import write_bytes
-from ecgfuse.datasets.labels import RHYTHMS
-from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats import Source
 from ecgfuse.inference.backends import load_branch
+from ecgfuse.inference.chunks import with_columns
 from ecgfuse.inference.encoders import Encoder, Identity
-from ecgfuse.inference.leads import LeadGroups
 from ecgfuse.inference.predictor import Predictor, Views
-from ecgfuse.inference.saved import ModelCard, save_model
+from ecgfuse.inference.saved import save_model
+from ecgfuse.inference.weights import files_in
 from ecgfuse.onnx_runtime import onnx_session
+from ecgfuse.signal.windows import R_WAVES, Windows
 
 if TYPE_CHECKING:
     from onnx import ModelProto
 
-OUTPUT = "probabilities"
 TOLERANCE = 1e-3
 """The most by which a probability may differ from the saved model's. The graph is float32."""
 
@@ -41,11 +38,12 @@ def export_onnx(predictor: Predictor, target: Path, fold: int | None = None) -> 
     """Write the mean of the folds, or one. Return the largest difference that the check found."""
     folds = predictor.fold_numbers(fold)
     _check_request(predictor, target)
-    inputs = _check_inputs(predictor)
+    windows = _check_windows(predictor)
+    inputs = inputs_of(predictor, windows)
     model = _convert(predictor, folds, inputs)
     _describe(model, predictor, folds)
     content = model.SerializeToString()
-    difference = _largest_difference(content, inputs, saved_answers(predictor, inputs, folds))
+    difference = _difference(_run(content, inputs), saved_answers(predictor, windows, folds))
     _accept(difference, target)
     write_bytes(target, content)
     return difference
@@ -57,23 +55,23 @@ def export_folder(predictor: Predictor, target: Path) -> float:
     _check_installed()
     if target.exists() and not (target / "model.json").is_file():
         raise EcgfuseError(f"{target} exists and is not a saved model. Name a new folder.")
-    card, folds, inputs = predictor.card, predictor.fold_numbers(None), _check_inputs(predictor)
+    card, folds, windows = predictor.card, predictor.fold_numbers(None), _check_windows(predictor)
+    views = predictor.render(windows)
     with TemporaryDirectory(prefix="ecgfuse-export-") as folder:
-        encoders = shutil.copytree(predictor.folder / "encoders", Path(folder, "encoders"))
-        for view, encoder in card.encoders.items():
-            rows = inputs[view].reshape(-1, *card.view_shape(view))
-            if not isinstance(encoder, Identity):
-                for weights in (encoders / view).glob("*.safetensors"):
-                    _write_graph(encoder, weights, rows, predictor.folder)
         draft = Path(folder, "model")
-        save_model(draft, card, predictor.folds, encoders)
-        found, expected = (saved_answers(p, inputs, folds) for p in (Predictor(draft), predictor))
-        difference = _accept(float(np.abs(found - expected).max()), target)
-        save_model(target, card, predictor.folds, encoders)
+        save_model(draft, predictor.model)
+        for view, encoder in card.encoders.items():
+            if not isinstance(encoder, Identity):
+                for weights in (draft / "encoders" / view).glob("*.safetensors"):
+                    _write_graph(encoder, weights, views[view], predictor.name)
+        copy = replace(predictor.model, weights=files_in(draft / "encoders"))
+        found, expected = (saved_answers(p, windows, folds) for p in (Predictor(copy), predictor))
+        difference = _accept(_difference(found, expected), target)
+        save_model(target, copy)
     return difference
 
 
-def _write_graph(encoder: Encoder, weights: Path, rows: NDArray[Any], source: Path) -> None:
+def _write_graph(encoder: Encoder, weights: Path, rows: NDArray[Any], source: str) -> None:
     """The graph points into the safetensors file, so the weights are stored once."""
     from onnx.external_data_helper import set_external_data
     from torch.nn import Sequential
@@ -95,43 +93,54 @@ def _write_graph(encoder: Encoder, weights: Path, rows: NDArray[Any], source: Pa
 def _accept(difference: float, target: Path) -> float:
     if not difference <= TOLERANCE:
         raise EcgfuseError(
-            f"{target} was not written: its probabilities differ from the saved model's by up to "
+            f"{target} was not written: its outputs differ from the saved model's by up to "
             f"{difference:.2g}. Upgrade torch and onnxscript, or choose another encoder."
         )
     return difference
 
 
-def inputs_of(predictor: Predictor, signals: Floats) -> Views:
-    """The graph's inputs for segments `(batch, leads, samples)`."""
-    batch, leads, samples = signals.shape
-    views = predictor.render(signals.reshape(-1, samples), _groups(predictor, batch))
+def inputs_of(predictor: Predictor, windows: Windows) -> Views:
+    """Return the graph's inputs for windows in which every lead is present."""
+    batch, leads = windows.present.shape
     return {
         name: rows if len(rows) == batch else rows.reshape(batch, leads, *rows.shape[1:])
-        for name, rows in views.items()
+        for name, rows in predictor.render(windows).items()
     }
 
 
-def saved_answers(predictor: Predictor, inputs: Views, folds: Sequence[int]) -> Floats:
-    """What the saved model says of the graph's inputs, `(batch, classes)`."""
-    card, batch = predictor.card, len(next(iter(inputs.values())))
-    views = {name: rows.reshape(-1, *card.view_shape(name)) for name, rows in inputs.items()}
-    singly = predictor.classify_views(views, _groups(predictor, batch), folds)
-    pooled = singly.reshape(len(folds), batch, len(card.leads), -1).mean(axis=2)
-    return predictor.answer(pooled, folds).probabilities
+def saved_answers(predictor: Predictor, windows: Windows, folds: Sequence[int]) -> Floats:
+    """Return what the saved model says of such windows, `(windows, classes)`."""
+    by_lead = predictor.outputs(windows, folds).reshape(len(folds), *windows.present.shape, -1)
+    return predictor.calibrate(by_lead.mean(axis=2), folds)[0]
 
 
-def _check_inputs(predictor: Predictor) -> Views:
-    card = predictor.card
-    if not card.pictures:
-        return inputs_of(predictor, _simulated_segments(card))
-    pictures = np.random.default_rng(0).integers(256, size=(_CHECK_ROWS, 8, 8, 3), dtype=np.uint8)
-    return {name: view.render_pictures(pictures) for name, view in card.views.items()}
+def _difference(found: Floats, expected: Floats) -> float:
+    """Return the largest difference. For numbers over 1, it is a share of the largest number."""
+    return float(np.abs(found - expected).max() / max(np.abs(expected).max(), 1))
 
 
-def _groups(predictor: Predictor, windows: int) -> LeadGroups:
-    leads = len(predictor.card.leads)
-    window, lead = np.divmod(np.arange(windows * leads), leads)
-    return predictor.group(lead, window)
+def _check_windows(predictor: Predictor) -> Windows:
+    """Return simulated windows. On noise, a model is often so sure that a fault would not show."""
+    card, rate_hz, parts = predictor.card, predictor.card.denoise.rate_hz, []
+    for number in range(_CHECK_ROWS):
+        leads, from_hz = card.kind.simulated(number, card.leads, card.segment_s)
+        clean = card.kind.clean(leads, from_hz, card.denoise)
+        cut = card.kind.cut(clean, rate_hz, card.segment, None, False)
+        # Each lead gives its first segment, though beats may not be at one time in all leads.
+        first = np.unique(cut.lead, return_index=True)[1]
+        first = np.resize(first, len(leads))
+        length = np.full(len(first), clean.shape[1])
+        places = np.array([cut.lead[first] * length, length, cut.start[first]])
+        segments = card.kind.take(clean.ravel(), places, rate_hz, card.segment)
+        parts.append({"": segments} | {k: v[first] for k, v in cut.side.items() if k != R_WAVES})
+    side = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    present = np.ones((_CHECK_ROWS, len(card.leads)), bool)
+    windows = Windows(side.pop(""), present, rate_hz, side, {}, card.segment.shares_beats)
+    return with_columns(windows, dict.fromkeys(card.covariates, ""))
+
+
+def _output_name(predictor: Predictor) -> str:
+    return "value" if predictor.card.task_kind.numeric else "probabilities"
 
 
 def _check_installed() -> None:
@@ -146,28 +155,11 @@ def _check_request(predictor: Predictor, target: Path) -> None:
     _check_installed()
     if target.suffix.lower() != ".onnx" or target.is_dir():
         raise EcgfuseError(f"{target} is not an .onnx file. Pass, for example, --out model.onnx.")
-    if OUTPUT in predictor.card.views:
+    if (output := _output_name(predictor)) in predictor.card.views:
         raise EcgfuseError(
-            f"{predictor.folder} has a view named {OUTPUT}, which is the output's name. "
+            f"{predictor.name} has a view named {output}, which is the output's name. "
             "Rename the view in params.yaml and run `dvc repro`."
         )
-
-
-def _simulated_segments(card: ModelCard) -> Floats:
-    """`(rows, leads, samples)`. On noise a model is often so sure that a fault would not show."""
-    rate_hz = card.denoise.rate_hz
-    samples, rows = card.segment.samples(rate_hz), []
-    for row in range(_CHECK_ROWS):
-        recording = Source.of(simulate(RHYTHMS[row % len(RHYTHMS)], 0, row, 0))
-        for lead in card.leads:
-            (raw,) = recording.read([lead if lead in recording.leads else "II"])
-            repeats = math.ceil(samples / rate_hz * recording.rate_hz / len(raw)) + 1
-            clean = card.denoise.apply(np.tile(raw, repeats), recording.rate_hz)
-            # A model of beats whose detector finds none here is checked on the first stretch.
-            starts = card.segment.candidates(clean, rate_hz)
-            starts = np.append(starts[card.segment.usable(clean, starts, rate_hz)], 0)
-            rows.append(card.segment.take(clean, starts[:1], rate_hz))
-    return np.reshape(rows, (_CHECK_ROWS, len(card.leads), -1))
 
 
 def _convert(predictor: Predictor, folds: Sequence[int], inputs: Views) -> "ModelProto":
@@ -178,10 +170,10 @@ def _convert(predictor: Predictor, folds: Sequence[int], inputs: Views) -> "Mode
     size_bytes = sum(tensor.nbytes for tensor in graph.state_dict().values())
     if size_bytes > _LARGEST_BYTES:
         raise EcgfuseError(
-            f"{predictor.folder} has {size_bytes / 1e9:.1f} GB of weights, and ONNX holds 2. "
+            f"{predictor.name} has {size_bytes / 1e9:.1f} GB of weights, and ONNX holds 2. "
             "Export one fold with --fold, or choose a smaller encoder."
         )
-    return to_onnx(graph, inputs, OUTPUT, predictor.folder)
+    return to_onnx(graph, inputs, _output_name(predictor), predictor.name)
 
 
 def _describe(model: "ModelProto", predictor: Predictor, folds: Sequence[int]) -> None:
@@ -191,17 +183,21 @@ def _describe(model: "ModelProto", predictor: Predictor, folds: Sequence[int]) -
         "folds": list(folds),
     }
     calibrations = [predictor.folds[fold].calibration for fold in folds]
-    notes |= calibrations[0].median(calibrations).model_dump(include={"threshold", "cutoffs"})
+    notes |= (
+        calibrations[0]
+        .median(calibrations)
+        .model_dump(exclude={"temperature", "weights", "slopes", "offsets"})
+    )
     for key, value in notes.items():
         model.metadata_props.add(key=key, value=json.dumps(value))
 
 
-def _largest_difference(content: bytes, inputs: Views, expected: Floats) -> float:
-    """Over batches of one row and of the rest, neither of the size that the exporter saw."""
+def _run(content: bytes, inputs: Views) -> Floats:
+    """Run the graph on one row and on the rest, so that no batch has the exporter's size."""
     try:
         session = onnx_session(content)
         found = [
-            session.run([OUTPUT], {name: rows[batch] for name, rows in inputs.items()})[0]
+            session.run(None, {name: rows[batch] for name, rows in inputs.items()})[0]
             for batch in (slice(1), slice(1, None))
         ]
     except Exception as error:  # ONNX Runtime's errors have no narrower base class.
@@ -209,4 +205,4 @@ def _largest_difference(content: bytes, inputs: Views, expected: Floats) -> floa
             f"ONNX Runtime cannot run the exported model ({str(error)[:200]}), so nothing was "
             "written. Upgrade onnxruntime, or choose another encoder."
         ) from None
-    return float(np.abs(np.concatenate(found) - expected).max())
+    return np.concatenate(found)

@@ -31,9 +31,9 @@ class Graph(nn.Module):
         }
         # Frozen encoders have one file for all folds and leads, and so get one branch.
         places = [(view, fold, key) for view in card.views for fold, key in self.classifiers]
-        by_file = {predictor.weights(*place): place for place in places}
+        by_file = {predictor.weights_name(*place): place for place in places}
         self.branches = nn.ModuleList(predictor.branch(*place) for place in by_file.values())
-        self.numbers = {place: [*by_file].index(predictor.weights(*place)) for place in places}
+        self.numbers = {place: [*by_file].index(predictor.weights_name(*place)) for place in places}
 
     def forward(self, *views: Tensor) -> Tensor:
         leads, mode = len(self.card.leads), self.card.lead_mode
@@ -48,6 +48,8 @@ class Graph(nn.Module):
                         view[:, self.keys.index(key)] if mode == "separate" else view.flatten(0, 1)
                     )
                 encoded[place] = self.branches[place[0]](view)
+            if mode == "shared" and leads > 1 and not by_lead:
+                return encoded[place].repeat_interleave(leads, 0)
             if mode == "joint" and not self.card.views[name].all_leads:
                 return encoded[place].unflatten(0, (-1, leads)).flatten(1)
             return encoded[place]
@@ -78,6 +80,6 @@ def _check_heads(predictor: Predictor) -> None:
     if others := sorted({head.kind for head in heads if not head.takes_tensors}):
         allowed = ", ".join(kind for kind, head in HEADS.items() if head.takes_tensors)
         raise EcgfuseError(
-            f"{predictor.folder} cannot be exported: its head ({', '.join(others)}) is not made of "
+            f"{predictor.name} cannot be exported: its head ({', '.join(others)}) is not made of "
             f"dense layers. Train it with head.kind set to one of: {allowed}."
         )

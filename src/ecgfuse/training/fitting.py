@@ -18,6 +18,7 @@ from ecgfuse.inference.fusion import FusionKind, fuse
 from ecgfuse.inference.heads.head import Head
 from ecgfuse.tasks import Task
 from ecgfuse.tasks.calibration import CalibrationOptions
+from ecgfuse.tasks.classification import Classification
 
 _STACKING_FOLDS = 5
 _BLOCK_VALUES = 2**20
@@ -42,7 +43,7 @@ class Examples:
         return [self.x] if fusion == "concat" else fuse(fusion, self.views, alpha)
 
     def standardise(self, scalers: Sequence[Arrays] = ()) -> Sequence[Arrays]:
-        """With `scalers`, or else with this data's own, which are returned."""
+        """Standardise `x` with `scalers`, or else with its own. Return those that were used."""
         scalers = scalers or [_scaler(view) for view in self.views]
         for view, scaler in zip(self.views, scalers, strict=True):
             for block in _blocks(view):
@@ -79,7 +80,7 @@ def choose(
 
 
 def fit(settings: ClassifierSettings, examples: Examples, seed: int) -> Classifier:
-    """A head that is trained with the encoders is left out, and so is its view's scaler."""
+    """Fit the classical heads. One that trains with the encoders is left out, with its scaler."""
     task, stacked = examples.task, settings.fusion == "stack"
     arrays = {f"view{k}": scaler for k, scaler in enumerate(examples.standardise())}
     # The stacker learns from heads that have not seen a row's patient.
@@ -122,6 +123,8 @@ def _scaler(view: Floats) -> Arrays:
 
 def _fit_head(head: Head, x: Floats, targets: Floats, task: Task, seed: int) -> list[Arrays]:
     """The head's arrays for each set of `targets` `(sets, n, classes)`, from its known rows."""
+    if not isinstance(task, Classification):
+        return [_fit_number(head, x, each, task, seed) for each in targets]
     labels = np.concatenate([task.problem_labels(each) for each in targets])
     weights, present = np.zeros(labels.shape), []
     for own, weight in zip(labels, weights, strict=True):
@@ -149,6 +152,16 @@ def _fit_head(head: Head, x: Floats, targets: Floats, task: Task, seed: int) -> 
     ]
 
 
+def _fit_number(head: Head, x: Floats, targets: Floats, task: Task, seed: int) -> Arrays:
+    """Heads learn the standardised number, so that their settings suit any unit."""
+    known = ~np.isnan(targets[:, 0])
+    x, targets = (x, targets) if known.all() else (x[known], targets[known])
+    offset, scale = task.output_scale(targets)
+    weights = task.balancing_weights(targets) if head.balanced else np.ones(len(x))
+    fitted = head.fit_values(x, (targets[:, 0].astype(float) - offset) / scale, weights, seed)
+    return fitted | {"offset": np.array([offset]), "scale": np.array([float(scale)])}
+
+
 def _patient_folds(patients: Indices, seed: int) -> list[Indices]:
     from sklearn.model_selection import GroupKFold
 
@@ -156,9 +169,10 @@ def _patient_folds(patients: Indices, seed: int) -> list[Indices]:
     return [unseen for _, unseen in folds.split(patients, groups=patients)]
 
 
-def _loss(probabilities: Floats, examples: Examples, head: Head) -> float:
-    """Log loss after calibration, so that a head is not marked down for its scale."""
+def _loss(outputs: Floats, examples: Examples, head: Head) -> float:
+    """Return the loss after calibration, so that a head is not marked down for its scale."""
     task, targets = examples.task, examples.targets
-    calibrated = task.calibrate(probabilities, targets, CalibrationOptions()).apply(probabilities)
+    # Any number of rows is enough for an interval of this coverage, which the loss ignores.
+    calibrated = task.calibrate(outputs, targets, CalibrationOptions(coverage=0.5)).apply(outputs)
     weights = task.balancing_weights(targets) if head.balanced else None
     return float(np.average(task.loss(task.unlink(calibrated, 1e-3), targets), weights=weights))

@@ -14,7 +14,7 @@ from ecgfuse.networks.device import half_precision, layout_on, pick_device
 from ecgfuse.progress import progress
 from ecgfuse.tasks import Task
 from ecgfuse.training.batches import Batch, Batches
-from ecgfuse.training.checkpoint import Epoch, load_checkpoint, save_checkpoint
+from ecgfuse.training.checkpoint import Epoch, Progress, load_checkpoint, save_checkpoint
 from ecgfuse.training.network import Network, weights_of
 from ecgfuse.training.optimizers import Average, make_optimizer, rate_at
 from ecgfuse.training.options import TrainingOptions
@@ -53,12 +53,14 @@ class Trainer:
         self,
         train: Samples,
         validation: Samples,
-        checkpoint: Path,
+        checkpoint: Path | None,
         on_epoch: Callable[[list[Epoch]], None],
     ) -> tuple[list[Epoch], Epoch]:
-        """Train on from `checkpoint`. Returns every epoch's scores, and the kept epoch's."""
+        """Train, from any `checkpoint` on. Return all epochs' scores and the kept one's."""
         options = self.options
-        state = load_checkpoint(checkpoint, self.network, self.optimizer)
+        state = (
+            load_checkpoint(checkpoint, self.network, self.optimizer) if checkpoint else Progress()
+        )
         if state.average:
             self.kept.load_state_dict(state.average)
         if state.history and self.rank == 0:
@@ -76,8 +78,9 @@ class Trainer:
                 state.best = weights_of(self.kept)
             if self.average:
                 state.average = weights_of(self.kept)
-            if self.rank == 0:
+            if self.rank == 0 and checkpoint:
                 save_checkpoint(checkpoint, self.network, self.optimizer, state)
+            if self.rank == 0:
                 on_epoch(state.history)
         if last := state.best or state.average:
             self.network.load_state_dict(last)
@@ -129,20 +132,21 @@ class Trainer:
             logits[:, mine] = torch.cat(found, 1)
         losses = self._loss(self._summed(logits), self._tensor(validation.targets))
         loss = float((losses * self._tensor(self._weights(validation))).mean())
-        probabilities = self.task.link(logits).mean(0).cpu().numpy()
-        return {"validation_loss": loss} | _scores(self.task, probabilities, validation.targets)
+        outputs = self.task.link(logits).mean(0).cpu().numpy()
+        scores = {"loss": loss} | self.task.epoch_scores(outputs, validation.targets)
+        return {f"validation_{name}": value for name, value in scores.items()}
 
     def _forward(self, model: nn.Module, batch: Batch) -> Tensor:
         views = [torch.from_numpy(each).to(self.device) for each in batch.views]
-        present = None if batch.present is None else torch.from_numpy(batch.present).to(self.device)
+        present = torch.from_numpy(batch.present).to(self.device)
         with torch.autocast(self.device.type, self.half, enabled=self.half is not None):
             logits: Tensor = model(views, present)
-        return logits.float()
+        return logits
 
     def _loss(self, logits: Tensor, targets: Tensor) -> Tensor:
-        """Each row's loss, averaged over the tops."""
+        """Return each row's loss, averaged over the tops. A number's loss is free of its unit."""
         losses: Tensor = self.task.loss(logits, targets, self.options.focal_gamma)
-        return losses.mean(0) * self.options.focal_alpha
+        return losses.mean(0) * self.options.focal_alpha / self.network.scale
 
     def _weights(self, samples: Samples) -> Floats:
         even = self.options.class_weights
@@ -155,19 +159,3 @@ class Trainer:
         if self.processes > 1:
             distributed.all_reduce(totals)
         return totals
-
-
-def _scores(task: Task, probabilities: Floats, targets: Floats) -> Epoch:
-    """With several findings, accuracy is the share of known findings that are right at 0.5."""
-    if not task.multilabel:
-        right = targets[np.arange(len(targets)), probabilities.argmax(axis=1)] != 0
-        return {"validation_accuracy": float(right.mean())}
-    areas = []
-    for column, truth in zip(probabilities.T, targets.T, strict=True):
-        present, absent = column[truth == 1], np.sort(column[truth == 0])
-        if len(present) and len(absent):
-            below = np.searchsorted(absent, present) + np.searchsorted(absent, present, "right")
-            areas.append(below.mean() / (2 * len(absent)))
-    right = ((probabilities > 0.5) == targets)[~np.isnan(targets)]
-    scores = {"validation_accuracy": float(right.mean())}
-    return scores | ({"validation_macro_auc": float(np.mean(areas))} if areas else {})

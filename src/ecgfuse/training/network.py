@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,11 +12,8 @@ from ecgfuse.arrays import Arrays, Floats
 from ecgfuse.inference.fusion import fuse
 from ecgfuse.inference.weights import pack_layers
 from ecgfuse.networks.branch import Branch
+from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.options import Top
-
-if TYPE_CHECKING:
-    # It imports the heads, which must stay out of the `encoders` stage's fingerprint.
-    from ecgfuse.training.fusion_options import FusionOptions
 
 
 class Network(nn.Module):
@@ -24,21 +21,24 @@ class Network(nn.Module):
 
     `side_by_side` says of each branch whether it reads single leads of whole windows. Its batch
     then has a row for each lead that is `present` `(n, leads)`, and `feature_shapes` counts all.
+    A top's outputs are multiplied by a scale and moved by an offset, as `output_scale` gives them.
     """
 
     def __init__(
         self,
         branches: Sequence[Branch],
         feature_shapes: Sequence[tuple[int, ...]],
-        fusion: "FusionOptions",
+        fusion: FusionOptions,
         alpha: float,
         top: Top,
         classes: int,
         side_by_side: Sequence[bool] = (),
         view_dropout: float = 0.0,
+        output_scale: tuple[float, float] = (0.0, 1.0),
     ) -> None:
         super().__init__()
         self.branches = nn.ModuleList(branches)
+        self.offset, self.scale = output_scale
         self.side_by_side = side_by_side or [False] * len(branches)
         self.top_only, self.view_dropout = False, nn.Dropout(view_dropout)
         self.fusion, self.top, self.fixed_alpha = fusion, top, alpha
@@ -62,16 +62,23 @@ class Network(nn.Module):
         if self.training and self.view_dropout.p:
             rows = (each.new_ones(len(each), *[1] * (each.ndim - 1)) for each in features)
             features = [a * self.view_dropout(b) for a, b in zip(features, rows, strict=True)]
-        inputs = self._inputs(features)
-        return torch.stack([top(each) for top, each in zip(self.tops, inputs, strict=True)])
+        # A table may have gaps. As in prediction, they count as zero once it is standardised.
+        inputs = self._inputs([torch.where(each.isnan(), 0, each) for each in features])
+        logits = torch.stack([top(each) for top, each in zip(self.tops, inputs, strict=True)])
+        return logits.float() * self.scale + self.offset
 
     def alpha_array(self) -> Floats:
         alpha = self.alpha
         return np.array([alpha.item() if isinstance(alpha, Tensor) else alpha])
 
     def top_arrays(self) -> list[Arrays]:
-        """Each top as the fitted arrays of a `dense` head."""
-        return [pack_layers(_layers_of(top)) for top in self.tops]
+        """Return each top as the fitted arrays of a `dense` head."""
+        tops = []
+        for top in self.tops:
+            *hidden, (weight, bias) = _layers_of(top)
+            last = weight * self.scale, bias * self.scale + self.offset
+            tops.append(pack_layers([*hidden, last]))
+        return tops
 
     def _inputs(self, features: Sequence[Tensor]) -> list[Tensor]:
         return fuse(self.fusion.kind, features, self.alpha, self.top.pooling)

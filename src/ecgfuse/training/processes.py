@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import threading
+from collections.abc import Callable
 from multiprocessing.connection import wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,12 +13,10 @@ from torch import distributed
 
 from ecgfuse.errors import EcgfuseError, exit_on_error
 from ecgfuse.networks.device import pick_device
-from ecgfuse.study.paths import Study
-from ecgfuse.training.fold_networks import train_networks
 
 
-def train_together(study: Study, checkpoints: Path) -> None:
-    """Leave a finished checkpoint for each of the study's networks.
+def run_together(train: Callable[[], None], count: int) -> None:
+    """Run `train` in `count` new processes, which share each batch between them.
 
     The processes meet through a file. torchrun's TCP store needs libuv, which PyTorch's builds
     for Windows lack.
@@ -26,8 +25,8 @@ def train_together(study: Study, checkpoints: Path) -> None:
     with TemporaryDirectory() as folder:
         running = {}
         try:
-            for rank in range(study.params.training.processes):
-                process = spawn.Process(target=_train, args=(study, checkpoints, folder, rank))
+            for rank in range(count):
+                process = spawn.Process(target=_train, args=(train, count, folder, rank))
                 process.start()
                 running[process.sentinel] = process
             while running:
@@ -44,19 +43,18 @@ def train_together(study: Study, checkpoints: Path) -> None:
                 process.join()
 
 
-def _train(study: Study, checkpoints: Path, folder: str, rank: int) -> None:
+def _train(train: Callable[[], None], count: int, folder: str, rank: int) -> None:
     threading.Thread(target=_exit_with_stage, daemon=True).start()
     os.environ["LOCAL_RANK"] = str(rank)
     with exit_on_error():
-        device, count = pick_device(), study.params.training.processes
+        device = pick_device()
         if device.type == "cuda":
             torch.cuda.set_device(device)
         on_gpus = device.type == "cuda" and distributed.is_nccl_available()
         store = distributed.FileStore(str(Path(folder, "store")), count)
         backend = "nccl" if on_gpus else "gloo"
         distributed.init_process_group(backend, store=store, rank=rank, world_size=count)
-        for _ in train_networks(study, checkpoints):
-            pass
+        train()
         distributed.destroy_process_group()
 
 

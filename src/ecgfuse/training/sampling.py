@@ -8,12 +8,9 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ecgfuse.arrays import Floats, Indices
+from ecgfuse.arrays import Floats, Indices, Mask
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.store import take_rows
-
-Rows = Any
-"""A Zarr or NumPy array with a row per segment."""
+from ecgfuse.inference.leads import ExampleRows
 
 _SMOTE_NEIGHBOURS = 5
 _ENN_NEIGHBOURS = 3
@@ -51,20 +48,18 @@ class Samples:
     def __getitem__(self, at: Indices | slice) -> "Samples":
         return Samples(self.first[at], self.second[at], self.share[at], self.targets[at])
 
-    def load(self, view: Rows) -> NDArray[Any]:
+    def load(self, view: ExampleRows, present: Mask | None = None) -> NDArray[Any]:
         if not self.share.any():
-            return read_rows(view, self.first)
-        first, second = np.split(read_rows(view, np.concatenate([self.first, self.second])), 2)
+            return view.read(self.first, present)
+        return self.mix(*np.split(view.read(np.concatenate([self.first, self.second])), 2))
+
+    def mix(self, first: NDArray[Any], second: NDArray[Any]) -> Floats:
         share = self.share.reshape(-1, *[1] * (first.ndim - 1))
         return np.asarray((1 - share) * first + share * second, np.float32)
 
 
-def read_rows(view: Rows, rows: Indices) -> NDArray[Any]:
-    return np.asarray(view[rows]) if isinstance(view, np.ndarray) else take_rows(view, rows)
-
-
 def choose_samples(
-    method: str, views: Sequence[Rows], rows: Indices, targets: Floats, seed: int
+    method: str, views: Sequence[ExampleRows], rows: Indices, targets: Floats, seed: int
 ) -> Samples:
     """Even out the classes among `rows`, which are training rows. No other row is read."""
     given = Samples.of(rows, targets)
@@ -83,16 +78,16 @@ def choose_samples(
     return Samples(rows[local.first], rows[local.second], local.share, local.targets) + unsure
 
 
-def _sketch(views: Sequence[Rows], rows: Indices, seed: int) -> Floats:
+def _sketch(views: Sequence[ExampleRows], rows: Indices, seed: int) -> Floats:
     """Each row as a few numbers. The map is linear, so a mix of sketches is the mix's sketch."""
     from sklearn.decomposition import PCA
 
     parts = []
     for view in views:
         # Filled in place: small results kept between the large batches can fragment the heap.
-        small = np.empty((len(rows), _shrink(read_rows(view, rows[:1])).size), np.float32)
+        small = np.empty((len(rows), _shrink(view.read(rows[:1])).size), np.float32)
         for start in range(0, len(rows), 128):
-            small[start : start + 128] = _shrink(read_rows(view, rows[start : start + 128]))
+            small[start : start + 128] = _shrink(view.read(rows[start : start + 128]))
         parts.append(small / (np.sqrt(small.var(axis=0).sum()) or 1))
     points = np.hstack(parts)
     pca = PCA(min(_SKETCH_SIZE, *points.shape), random_state=seed)
@@ -100,7 +95,7 @@ def _sketch(views: Sequence[Rows], rows: Indices, seed: int) -> Floats:
 
 
 def _shrink(batch: NDArray[Any]) -> Floats:
-    values = torch.from_numpy(batch).float()
+    values = torch.from_numpy(batch).float().nan_to_num()
     if values.ndim == 4:
         small = torch.nn.functional.adaptive_avg_pool2d(values.permute(0, 3, 1, 2), 16)
     else:
@@ -135,7 +130,7 @@ def _edit(samples: Samples, points: Floats) -> Samples:
     from imblearn.under_sampling import EditedNearestNeighbours
 
     editor = EditedNearestNeighbours(sampling_strategy="all", n_neighbors=_ENN_NEIGHBOURS)
-    editor.fit_resample(samples.load(points), samples.labels)
+    editor.fit_resample(samples.mix(points[samples.first], points[samples.second]), samples.labels)
     kept = samples[np.sort(editor.sample_indices_)]
     if len(set(kept.labels)) < len(set(samples.labels)):
         raise EcgfuseError(

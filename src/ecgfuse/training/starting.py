@@ -11,28 +11,32 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file
 
 from ecgfuse.arrays import Shape
+from ecgfuse.cohort.cohort import Cohort
 from ecgfuse.errors import EcgfuseError, warn
+from ecgfuse.evaluation.overlap import describe_overlap
+from ecgfuse.inference.builtin import advice_on_release
 from ecgfuse.inference.encoders import Backbone
 from ecgfuse.inference.leads import model_keys
 from ecgfuse.inference.weights import weights_file
 from ecgfuse.networks.branch import Branch
 from ecgfuse.networks.extractor import feature_shape
-from ecgfuse.store import read_attributes
-from ecgfuse.study.paths import Study
+from ecgfuse.training.settings import Settings
 
 
-def build_branch(study: Study, view: str) -> tuple[Branch, Shape]:
-    """The branch, and the shape of its features."""
-    params = study.params
-    # Seeded by name, so that a branch does not depend on which other views there are.
-    torch.manual_seed(int(np.random.default_rng([params.seed, *view.encode()]).integers(2**31)))
-    encoder, shape = params.encoder_of(view), params.view_shape(view)
-    file = encoder.starting_file(study.home)
+def build_branch(
+    settings: Settings, view: str, leads: tuple[str, ...], home: Path
+) -> tuple[Branch, Shape]:
+    """Return a view's branch for a model of `leads`, and the shape of its features."""
+    # The seed follows the view's name, so that a branch does not depend on the other views.
+    torch.manual_seed(int(np.random.default_rng([settings.seed, *view.encode()]).integers(2**31)))
+    encoder, shape = settings.encoder_of(view), settings.view_shape(view, leads)
+    file = encoder.starting_file(home)
     if file is None or (isinstance(encoder, Backbone) and file.suffix == ".safetensors"):
-        branch = encoder.build(shape, study.home)
+        branch = encoder.build(shape, home)
     else:
         branch = encoder.build(shape, None)
-        _load(branch, _model_weights(study, view, file) if file.suffix == ".json" else file, view)
+        saved = _model_weights(settings, view, file) if file.suffix == ".json" else file
+        _load(branch, saved, view, encoder.weights)
     try:
         return branch, feature_shape(branch, shape)
     except RuntimeError:
@@ -42,34 +46,20 @@ def build_branch(study: Study, view: str) -> tuple[Branch, Shape]:
         ) from None
 
 
-def warn_of_sources(study: Study) -> None:
-    """Warn where a model that an encoder starts from saw this study's data, or other inputs."""
-    params, attributes = study.params, read_attributes(study.segments)
-    files = {params.encoder_of(view).starting_file(study.home) for view in params.views}
+def warn_of_sources(settings: Settings, cohort: Cohort, home: Path) -> None:
+    """Warn where a model that an encoder starts from saw these patients, or another rate."""
+    files = {settings.encoder_of(view).starting_file(home) for view in settings.views}
     for file in sorted(each for each in files if each and each.suffix == ".json"):
         card = _read_model(file)["card"]
-        if shared := _databases(card["dataset"]) & _databases(attributes["dataset"]):
-            warn(
-                f"{file.parent} was trained on {', '.join(sorted(shared))}, as this study is. If "
-                "it saw patients who are tested here, the scores are too high."
-            )
-        theirs, ours = card["denoise"]["rate_hz"], params.denoise.rate_hz
+        if overlap := describe_overlap(card["dataset"], cohort.attributes["dataset"]):
+            warn(f"{file.parent}: {overlap}")
+        theirs, ours = card["denoise"]["rate_hz"], settings.denoise.rate_hz
         if theirs != ours:
             warn(f"{file.parent} was trained at {theirs:g} Hz, and denoise.rate_hz is {ours:g}.")
 
 
-def _databases(name: str) -> set[str]:
-    """The databases behind a study's data, as far as they share patients."""
-    parts = {
-        "arr-chf-nsr": ("mitdb", "chfdb", "nsrdb"),
-        "cvd10": ("ptbdb", "chfdb", "incartdb"),
-        "chapman-figshare": ("chapman",),
-    }
-    return {part for each in name.split("+") for part in parts.get(each, (each,))}
-
-
 def _read_model(file: Path) -> Any:
-    """Read as plain JSON, since the saved model's reader would tie this stage to the heads."""
+    """Read the model as plain JSON, since its heads and other views may need what is absent."""
     try:
         contents = json.loads(file.read_bytes())
         if {"encoders", "views", "dataset"} <= set(contents["card"]) and contents["files"]:
@@ -82,15 +72,14 @@ def _read_model(file: Path) -> Any:
     )
 
 
-def _model_weights(study: Study, view: str, file: Path) -> Path:
-    """The first fold's weights for the model's view of this name, else for its one of this kind."""
+def _model_weights(settings: Settings, view: str, file: Path) -> Path:
+    """Return the first fold's weights for the model's view of this name, or else of this kind."""
     contents, folder = _read_model(file), file.parent
-    card, kind = contents["card"], study.params.encoder_of(view).kind
+    card, kind = contents["card"], settings.encoder_of(view).kind
     alike = [
         name
         for name, options in card["views"].items()
-        if (options["kind"], card["encoders"][name]["kind"])
-        == (study.params.views[view].kind, kind)
+        if (options["kind"], card["encoders"][name]["kind"]) == (settings.views[view].kind, kind)
     ]
     if view not in alike and len(alike) != 1:
         found = (
@@ -107,14 +96,14 @@ def _model_weights(study: Study, view: str, file: Path) -> Path:
         raise EcgfuseError(
             f"{folder} has a network for each lead. Start from a model with shared or joint leads."
         )
-    weights = weights_file(folder / "encoders", name, frozen, 0, keys[0])
+    weights = folder / "encoders" / weights_file(name, frozen, 0, keys[0])
     digest = contents["files"].get(weights.relative_to(folder).as_posix())
     if not weights.is_file() or hashlib.sha256(weights.read_bytes()).hexdigest() != digest:
         raise EcgfuseError(f"{weights} is missing or damaged. Copy the model's folder again.")
     return weights
 
 
-def _load(branch: Branch, file: Path, view: str) -> None:
+def _load(branch: Branch, file: Path, view: str, weights: str) -> None:
     try:
         saved = load_file(file)
     except (OSError, SafetensorError):
@@ -129,6 +118,7 @@ def _load(branch: Branch, file: Path, view: str) -> None:
             raise EcgfuseError(
                 f"{file} does not fit the encoder of view {view!r}: {name} is "
                 f"{theirs.get(name, 'absent')} there and {ours.get(name, 'absent')} here. Use the "
-                "leads and the encoder's settings that it was trained with, as in its model.json."
+                "leads and the encoder's settings that it was trained with, as in its model.json. "
+                f"{advice_on_release(weights)}".rstrip()
             )
     branch.load_state_dict(saved)

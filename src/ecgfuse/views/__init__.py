@@ -15,6 +15,7 @@ from ecgfuse.views.beat_context import BeatDifference, RrContext
 from ecgfuse.views.beat_likeness import BeatLikeness
 from ecgfuse.views.beat_neighbours import BeatNeighbours
 from ecgfuse.views.beat_stack import BeatStack
+from ecgfuse.views.covariates import Covariates
 from ecgfuse.views.dwt_stats import DwtStats
 from ecgfuse.views.page import Page
 from ecgfuse.views.picture import Picture
@@ -44,6 +45,7 @@ VIEWS: Kinds[View] = table_of(
     DwtStats,
     Rhythm,
     Regularity,
+    Covariates,
     RrContext,
     BeatDifference,
     BeatLikeness,

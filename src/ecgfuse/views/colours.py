@@ -1,9 +1,9 @@
 """From numbers to pixel levels, and from levels to colours."""
 
 import numpy as np
-from numba import njit
 
 from ecgfuse.arrays import Floats, Images
+from ecgfuse.kernels import kernel
 
 
 def _jet(steps: int) -> Images:
@@ -29,7 +29,7 @@ def stretch(values: Floats) -> Images:
     return to_levels(values, float(values.min()), float(values.max()))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _quantise(values: Floats, low: np.float32, gain: np.float32) -> Images:
     levels = np.empty(values.shape, np.uint8)
     for y in range(values.shape[0]):
@@ -39,7 +39,7 @@ def _quantise(values: Floats, low: np.float32, gain: np.float32) -> Images:
     return levels
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def paint(levels: Images, palette: Images) -> Images:
     """Look levels (rows, columns) up in a palette (256, 3)."""
     image = np.empty((levels.shape[0], levels.shape[1], 3), np.uint8)
@@ -56,7 +56,7 @@ def paint(levels: Images, palette: Images) -> Images:
     return image
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def luminance(image: Images) -> Images:
     """The brightness (rows, columns) of an RGB image, with the weights of ITU-R BT.601."""
     gray = np.empty(image.shape[:2], np.uint8)

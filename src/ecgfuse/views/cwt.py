@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.sparse import csr_array
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.kernels import kernel
 from ecgfuse.views.resize import Banded, banded, cubic, resize, resizing
 from ecgfuse.views.wavelets import ANALYTIC, REAL
 
@@ -112,7 +112,7 @@ def _grid_steps(bins: int, width: int) -> int:
     return fft.next_fast_len((wanted + 1) // 2, real=True)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _cut_bands(spectrum: Floats, first_bins: Indices, filters: Floats, length: int) -> Floats:
     """Each band (length, lanes), moved down to bin 0. That changes phase, not magnitude."""
     bands = np.zeros(length * _LANES, np.float32)
@@ -123,7 +123,7 @@ def _cut_bands(spectrum: Floats, first_bins: Indices, filters: Floats, length: i
     return bands.reshape(length, _LANES)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _to_columns(magnitudes: Floats, first_taps: Indices, taps: Floats, rows: Floats) -> None:
     """Fill `rows` (lanes, width) from `magnitudes` (steps + 1, lanes)."""
     flat, total = magnitudes.reshape(-1), np.empty(_LANES, np.float32)

@@ -10,6 +10,7 @@ import numpy as np
 from numba import literal_unroll, njit
 
 from ecgfuse.arrays import Floats, Images
+from ecgfuse.kernels import kernel
 from ecgfuse.views.resize import resize
 
 _CONTRAST, _EDGE = 0.04, 10
@@ -42,7 +43,7 @@ def find_keypoints(image: Images) -> Floats:
     return _detect(doubled)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _detect(doubled: Floats) -> Floats:
     found = []
     layers = np.empty((_LAYERS + 3, doubled.shape[0], doubled.shape[1]), _F)
@@ -71,15 +72,15 @@ def _detect(doubled: Floats) -> Floats:
     return points
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _fill_octave(layers: Floats, kernels: tuple[Kernel, ...]) -> None:
     layer = 0
-    for kernel in literal_unroll(kernels):
-        _blur(layers[layer], kernel, layers[layer + 1])
+    for taps in literal_unroll(kernels):
+        _blur(layers[layer], taps, layers[layer + 1])
         layer += 1  # noqa: SIM113
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _blur(image: Floats, kernel: Kernel, blurred: Floats) -> None:
     """A separable blur, with the image mirrored about its edge pixels."""
     reach = len(kernel) - 1
@@ -91,7 +92,7 @@ def _blur(image: Floats, kernel: Kernel, blurred: Floats) -> None:
     _convolve(tall.reshape(-1), image.shape[1], kernel, blurred.reshape(-1))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _widened(image: Floats, reach: int) -> Floats:
     rows, columns = image.shape
     wide = np.empty((rows, columns + 2 * reach), _F)
@@ -106,7 +107,7 @@ def _widened(image: Floats, reach: int) -> Floats:
     return wide
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _heightened(image: Floats, reach: int, columns: int) -> Floats:
     """Keeps only the first `columns`."""
     tall = np.empty((len(image) + 2 * reach, columns), _F)
@@ -124,7 +125,7 @@ def _mirror(index: int, length: int) -> int:
     return index
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(nogil=True, fastmath={"contract"})
 def _convolve(source: Floats, step: int, kernel: Kernel, target: Floats) -> None:
     """Fill the start of `target` with the sums over taps `step` apart that fit in `source`."""
     centre = (len(kernel) - 1) * step
@@ -142,7 +143,7 @@ def _dog(layers: Floats, layer: int, y: int, x: int) -> float:
     return layers[layer + 1, y, x] - layers[layer, y, x]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _extrema(layers: Floats) -> list[tuple[int, int, int]]:
     """Each (layer, y, x) whose difference of Gaussians is not passed by any of 26 neighbours."""
     rows, columns = layers.shape[1], layers.shape[2]
@@ -179,7 +180,7 @@ def _is_inside(shape: tuple[int, ...], layer: int, y: int, x: int) -> bool:
     return 1 <= layer <= _LAYERS and room >= _BORDER
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _is_extreme(layers: Floats, layer: int, y: int, x: int) -> bool:
     value = _dog(layers, layer, y, x)
     for k in range(27):
@@ -190,7 +191,7 @@ def _is_extreme(layers: Floats, layer: int, y: int, x: int) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _refine(
     layers: Floats, layer: int, y: int, x: int
 ) -> tuple[int, int, int, float, float, float]:
@@ -231,7 +232,7 @@ def _refine(
     return 0, 0, 0, 0.0, 0.0, 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _orientations(image: Floats, y: int, x: int, sigma: float) -> int:
     """How many directions of the gradients around a point come within 80% of the strongest."""
     reach = round(4.5 * sigma)

@@ -1,15 +1,15 @@
 """An anti-aliased line, one pixel wide, through a signal's samples."""
 
 import numpy as np
-from numba import njit
 
 from ecgfuse.arrays import Floats, Images
+from ecgfuse.kernels import kernel
 
 # A pixel column is drawn as this many strips. Within a strip, coverage is exact.
 _STRIPS = 4
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def draw_line(signal: Floats, bottom: float, top: float, height: int, width: int) -> Images:
     """Plot (samples,) from edge to edge as (height, width); with no range, across the middle.
 
@@ -41,7 +41,7 @@ def draw_line(signal: Floats, bottom: float, top: float, height: int, width: int
     return image
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _extremes(signal: Floats, strips: int) -> tuple[Floats, Floats]:
     """The lowest and highest value of the joined samples in each half strip."""
     lows, highs = np.empty(2 * strips), np.empty(2 * strips)

@@ -4,10 +4,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
 from ecgfuse.arrays import Floats, Indices
+from ecgfuse.kernels import kernel
 
 
 class Banded(NamedTuple):
@@ -41,7 +41,7 @@ def mix_columns(values: Floats, matrix: Banded) -> Floats:
     return _mix_rows(np.ascontiguousarray(values.T, np.float32), *matrix).T
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _mix_rows(values: Floats, first: Indices, runs: Floats) -> Floats:
     mixed = np.zeros((len(first), values.shape[1]), np.float32)
     for y in range(len(first)):

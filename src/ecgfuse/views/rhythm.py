@@ -1,11 +1,11 @@
 """Statistics of the intervals between beats."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from ecgfuse.arrays import Floats
+from ecgfuse.arrays import Floats, Indices
 from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.beats import SHORTEST_RHYTHM_S
 from ecgfuse.views.view import Shape, View
@@ -21,10 +21,18 @@ class Rhythm(View):
         self._require(samples, math.ceil(SHORTEST_RHYTHM_S * rate_hz), rate_hz)
         return (16,)
 
-    def rows(self, segments: Segments) -> Iterator[Floats]:
-        length_s = segments.signals.shape[1] / segments.rate_hz
-        for beats in segments.beats:
-            yield np.array([*rr_statistics(beats / segments.rate_hz, length_s).values()])
+    def rows(self, segments: Segments) -> Floats:
+        return statistics_of(segments.beats, segments.rate_hz, segments.signals.shape[1])
+
+
+def statistics_of(beats: Sequence[Indices], rate_hz: float, samples: int) -> Floats:
+    """Return the view's row for each segment's R waves. Leads that share them are done once."""
+    distinct = {each.tobytes(): each for each in beats}
+    rows = {
+        key: [*rr_statistics(each / rate_hz, samples / rate_hz).values()]
+        for key, each in distinct.items()
+    }
+    return np.array([rows[each.tobytes()] for each in beats], np.float32)
 
 
 def rr_statistics(beats_s: Floats, length_s: float) -> dict[str, float]:

@@ -9,6 +9,7 @@ class Signal(View):
 
     kind: str = "signal"
     output = "signal"
+    stored = False
     leads: Leads = "one"
 
     @property

@@ -1,7 +1,7 @@
 """What every view can do."""
 
-from collections.abc import Iterable, Iterator
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,10 @@ class View(Options):
     """Whether the view is wrong on z-scored segments."""
     needs_context: ClassVar[bool] = False
     """Whether the view reads a beat's context, which `segment.context_s` provides."""
+    reads_recording: ClassVar[bool] = True
+    """Whether the view is made from the recording, and not from columns of the label table."""
+    stored: ClassVar[bool] = True
+    """Whether a study stores the view. One that costs nothing to make is made as it is read."""
 
     @property
     def all_leads(self) -> bool:
@@ -86,6 +90,19 @@ class View(Options):
             f"a {self.kind} view is made from a signal, and the data are pictures. "
             "Use views of kind image, grayscale or binary."
         )
+
+    @property
+    def needed_columns(self) -> tuple[str, ...]:
+        """The columns of the label table that the view is made from."""
+        return ()
+
+    def for_columns(self, table: Mapping[str, NDArray[Any]]) -> Self:
+        """Return the view with whatever settings it takes from a study's `needed_columns`."""
+        return self
+
+    def render_columns(self, table: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+        """Return the rows of a view that is made from the cells of its `needed_columns`."""
+        raise NotImplementedError
 
     def _shape_for(self, segment: Shape, rate_hz: float) -> Shape:
         """The shape of the row of a segment of shape `segment`."""

@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from ecgfuse.analysis.excerpts import read_surroundings
 from ecgfuse.arrays import Images
 from ecgfuse.formats.picture import read_picture
 from ecgfuse.inference.results import Span
-from ecgfuse.signal.quality import why_unreadable
 from ecgfuse.web.job import Job
 
 Figure = dict[str, Any]
@@ -46,27 +44,17 @@ def _of_picture(job: Job) -> Iterator[Figure]:
 
 
 def _of_segment(job: Job, leads: list[str], span: Span) -> Iterator[Figure]:
+    assert job.prediction
     predictor, card = job.predictor, job.predictor.card
-    place = span.start_s, card.segment_s
-    whole, readable = {}, {}
-    for number, raw in enumerate(read_surroundings(job.source, leads, *place, card.segment)):
-        for row in raw.denoised(card.denoise).segment(card.segment, span.start_s):
-            whole[number] = row
-            if not why_unreadable(raw.shown(*place).millivolts, raw.rate_hz):
-                readable[number] = row
-    # The prediction judged a beat in a longer stretch, which may have passed where this fails.
-    segments = readable or (whole if span.probabilities else {})
-    if not segments:
-        return
-    groups = predictor.group(np.array([*segments]), np.zeros(len(segments), int))
-    for name, rows in predictor.render(np.stack([*segments.values()]), groups).items():
+    window = predictor.moment(job.source, job.prediction, span.start_s).windows
+    for name, rows in predictor.render(window).items() if len(window) else ():
         view = card.views[name]
         if view.output == "table":
             yield {"title": f"{name}: {rows[0].size} numbers, no image."}
         elif view.output == "image" and view.all_leads:
             yield {"title": f"{name}, all leads", "image": _address(rows[0])}
         else:
-            for k, number in enumerate(segments):
+            for k, number in enumerate(np.flatnonzero(window.present[0])):
                 row = rows[0][number] if view.all_leads else rows[k]
                 yield {"title": f"{name}, lead {leads[number]}", **_drawing(row)}
 

@@ -1,20 +1,20 @@
 """Draw the views of one segment of a recording, for `ecgfuse render`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 
-import numpy as np
 from PIL import Image
 
-from ecgfuse.analysis.excerpts import MARGIN_S, Excerpt, read_surroundings
-from ecgfuse.arrays import Floats, Images
+from ecgfuse.arrays import Images
 from ecgfuse.datasets.database import ANY_LEAD
 from ecgfuse.errors import EcgfuseError, warn
 from ecgfuse.formats import Source
 from ecgfuse.formats.leads import TWELVE_LEADS, standard_name
+from ecgfuse.inference.chunks import MARGIN_S, Cutting, Moment, cut_moment
 from ecgfuse.inference.saved import ModelCard
+from ecgfuse.inputs import SIGNALS
 from ecgfuse.report.view_figure import png_of, view_figure
 from ecgfuse.signal.denoise import Butterworth, DenoiseOptions
 from ecgfuse.signal.segment import Beats, Segmenter, Window
@@ -39,75 +39,51 @@ def draw_views(
     denoise, segmenter = (card.denoise, card.segment) if card else _plain(duration_s - start_s)
     for warning in source.warnings:
         warn(f"{file}: {warning}")
+    cutting, leads = Cutting(denoise, segmenter), card.leads if card else TWELVE_LEADS
     if not all(view.all_leads for view in views.values()):
         name = _lead(source, card, lead)
-        segment, trace = _segment(file, source, name, denoise, segmenter, start_s)
+        one = _moment(file, source, [name], cutting, start_s)
+        first = max(one.traces[0].sample_at(one.start_s), 0)
+        trace = one.traces[0].part(first, segmenter.samples(denoise.rate_hz))
         how = "as the model denoises it" if card else f"filtered to {_LOW_HZ:g}–{HIGH_HZ:g} Hz"
         title = f"{file.name.encode(errors='replace').decode()}, lead {name}, {how}"
     for key, view in views.items():
         if view.all_leads:
-            window = _window(file, source, card, denoise, segmenter, start_s)
-            yield key, plain_png(view.render(window[None], denoise.rate_hz)[0])
+            if missing := [each for each in leads if each not in source.leads]:
+                raise EcgfuseError(
+                    f"{file} has no lead {', '.join(missing)}, which a view of all leads needs. "
+                    "Choose another view with --view."
+                )
+            window = _moment(file, source, leads, cutting, start_s).windows
+            yield key, plain_png(SIGNALS.render(view, window)[0])
         elif view.spans_segment or isinstance(view, MedianBeat):
-            yield key, png_of(view_figure(view, segment, trace, f"{title}: {key}"))
+            yield key, png_of(view_figure(view, one.windows.segments[0], trace, f"{title}: {key}"))
         else:
-            yield key, plain_png(view.render(segment[None], denoise.rate_hz)[0])
+            yield key, plain_png(SIGNALS.render(view, one.windows)[0])
 
 
-def _segment(
-    file: Path,
-    source: Source,
-    lead: str,
-    denoise: DenoiseOptions,
-    segmenter: Segmenter,
-    start_s: float,
-) -> tuple[Floats, Excerpt]:
-    """The first segment from `start_s` on, as a view reads it and in millivolts."""
-    rate_hz, samples = denoise.rate_hz, segmenter.samples(denoise.rate_hz)
-    clean = read_surroundings(source, [lead], start_s, samples / rate_hz)[0].denoised(denoise)
-    if isinstance(segmenter, Beats):
-        starts = clean.start_s + segmenter.cut(clean.millivolts, rate_hz)[0] / rate_hz
-        if not (starts >= start_s).any():
-            raise EcgfuseError(
-                f"{file} has no whole beat in lead {lead} in the {MARGIN_S} s from {start_s:g} s. "
-                "Try another --start or --lead."
-            )
-        start_s = float(starts[starts >= start_s][0])
+def _moment(
+    file: Path, source: Source, leads: Sequence[str], cutting: Cutting, start_s: float
+) -> Moment:
+    """Return the first segment from `start_s` on, however noisy it is."""
+    segmenter, rate_hz = cutting.segmenter, cutting.denoise.rate_hz
+    samples = segmenter.samples(rate_hz)
     _check_fits(file, source, start_s, samples, rate_hz)
-    rows = clean.segment(segmenter, start_s)
-    if not len(rows):
-        raise EcgfuseError(
-            f"{file} is flat or has a gap in lead {lead} between {start_s:g} and "
-            f"{start_s + samples / rate_hz:g} s. Try another --start or --lead."
-        )
-    first = min(round((start_s - clean.start_s) * rate_hz), len(clean.millivolts) - samples)
-    return rows[0, :samples], clean.part(first, samples)
-
-
-def _window(
-    file: Path,
-    source: Source,
-    card: ModelCard | None,
-    denoise: DenoiseOptions,
-    segmenter: Segmenter,
-    start_s: float,
-) -> Floats:
-    """The model's leads, or the usual twelve, `(leads, samples)`. An unusable lead is zeros."""
-    leads = card.leads if card else TWELVE_LEADS
-    if missing := [lead for lead in leads if lead not in source.leads]:
-        raise EcgfuseError(
-            f"{file} has no lead {', '.join(missing)}, which a view of all leads needs. "
-            "Choose another view with --view."
-        )
-    samples = segmenter.samples(denoise.rate_hz)
-    _check_fits(file, source, start_s, samples, denoise.rate_hz)
-    window = np.zeros((len(leads), samples), np.float32)
-    for k, raw in enumerate(read_surroundings(source, leads, start_s, samples / denoise.rate_hz)):
-        if len(rows := raw.denoised(denoise).segment(segmenter, start_s)):
-            window[k] = rows[0]
+    moment = cut_moment(source, leads, cutting, start_s, judged=False)
+    if not len(moment.windows):
+        where = f"lead {', '.join(leads)}"
+        if isinstance(segmenter, Beats):
+            cause = f"has no whole beat in {where} in the {MARGIN_S} s from {start_s:g} s"
+        else:
+            cause = f"is flat or has a gap in {where} between {start_s:g} and "
+            cause += f"{start_s + samples / rate_hz:g} s"
+        raise EcgfuseError(f"{file} {cause}. Try another --start or --lead.")
+    for k, reason in moment.left_out.items():
+        if moment.windows.present[0, k]:
+            warn(f"{file}: lead {leads[k]} is drawn, but may be left out of a prediction: {reason}")
         else:
             warn(f"{file}: lead {leads[k]} is flat or has a gap, so it is drawn as a level line")
-    return window
+    return moment
 
 
 def _check_fits(file: Path, source: Source, start_s: float, samples: int, rate_hz: float) -> None:

@@ -1,7 +1,8 @@
 """Score a saved model on another database, outside any study."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -9,48 +10,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgfuse.arrays import Floats, Indices
-from ecgfuse.datasets import DATABASES, DatasetOptions
+from ecgfuse.arrays import Floats, Indices, batches_of
+from ecgfuse.cohort.cohort import Cohort
+from ecgfuse.datasets import DatasetOptions
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.assign_roles import group_patients
-from ecgfuse.evaluation.outcomes import Outcomes
-from ecgfuse.evaluation.predictions import pool, predictions_table
+from ecgfuse.evaluation.overlap import describe_overlap
+from ecgfuse.evaluation.predictions import outcomes_of, tabulate
 from ecgfuse.evaluation.scoring import Unit
 from ecgfuse.evaluation.summary import database_warnings, pick, spread, summarize
-from ecgfuse.inference.leads import ANY_LEAD, LeadGroups
+from ecgfuse.inference.leads import ANY_LEAD
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.inference.results import UNREADABLE
 from ecgfuse.inference.saved import ModelCard
-from ecgfuse.parallel import map_shards
-from ecgfuse.store import read_table
-from ecgfuse.study.segment_views import render_stored
+from ecgfuse.progress import progress
 from ecgfuse.workflows.external_data import Prepared, prepare
 
-_TASK_SEGMENTS = 96
+_TASK_WINDOWS = 96
 _MOST_LISTED = 12
-
-# Databases that share a folder hold the same people, and so do these two publishers' copies.
-_SAME_PEOPLE = {"chapman-figshare": "chapman"}
 
 
 def score_on(
     predictor: Predictor, options: DatasetOptions, fold: int | None = None
 ) -> dict[str, Any]:
-    """The keys of a study's `metrics/test.json`, then what was scored and what was left out."""
+    """Return the keys of a study's `metrics/test.json`, then what was scored and left out."""
     card, folds = predictor.card, predictor.fold_numbers(fold)
     with TemporaryDirectory(prefix="ecgfuse-evaluate-") as folder:
         data = prepare(card, options, Path(folder))
-        table, ambiguous = _translated(data)
-        lead = pd.Index(options.leads).get_indexer(table["lead"]).clip(min=0)
-        probabilities = _probabilities(predictor, folds, data.segments, table, lead)
-    table["group"] = group_patients(table)
+        cohort, segments, ambiguous = _translated(data)
+        outputs = _outputs(predictor, folds, cohort, options.leads, segments)
     unit: Unit = "segment" if options.labels_beats else card.unit
-    doubt = _why_patients_may_be_known(card, options.name)
-    scores, counts = _scores(predictor, folds, table, probabilities, unit)
+    overlap = describe_overlap(card.dataset, options.name)
+    scores, counts = _scores(predictor, folds, cohort, segments, outputs, unit)
     return {
         **scores,
         # A model keeps no list of its patients, so an overlap cannot be counted.
-        "leaked_patients": None if doubt else 0,
+        "leaked_patients": None if overlap else 0,
         "simulated": options.name == "simulated",
         "dataset": options.name,
         "task": options.task_name,
@@ -58,107 +53,83 @@ def score_on(
         **counts,
         "other_classes": data.other_classes,
         "excluded": data.excluded + ambiguous,
-        "warnings": [*filter(None, [doubt]), *_cautions(card, options, data, table)],
+        "warnings": [*filter(None, [overlap]), *_cautions(card, options, data, cohort, segments)],
     }
 
 
-def _translated(data: Prepared) -> tuple[pd.DataFrame, list[dict[str, str]]]:
-    """The segments that can be scored, with the model's labels, and the recordings that cannot."""
-    table = read_table(data.segments, "segments")
-    labels = table["label"].map({text: data.match.translate(text) for text in set(table["label"])})
+def _translated(data: Prepared) -> tuple[Cohort, Indices, list[dict[str, str]]]:
+    """Return the cohort with the model's targets, the segments that can be scored, and the
+    recordings that cannot."""
+    targets, usable = data.match.translate(data.cohort.task.classes, data.cohort.targets)
     reason = "its findings do not give exactly one of the model's classes"
-    if labels.isna().all():
+    if not usable.any():
         raise EcgfuseError(
             f"no recording can be scored: for each, {reason}. Choose another --task."
         )
-    lost = table["recording"][labels.isna()].unique()
-    kept = table.assign(label=labels, row=table.index)[labels.notna()].reset_index(drop=True)
-    return kept, [{"recording": name, "reason": reason} for name in lost]
+    cohort = replace(data.cohort, task=data.match.task, targets=targets)
+    lost = cohort.table["recording"][~usable].unique()
+    return cohort, np.flatnonzero(usable), [{"recording": name, "reason": reason} for name in lost]
 
 
-def _probabilities(
-    predictor: Predictor, folds: Sequence[int], segments: Path, table: pd.DataFrame, lead: Indices
+def _outputs(
+    predictor: Predictor,
+    folds: Sequence[int],
+    cohort: Cohort,
+    leads: Sequence[str],
+    wanted: Indices,
 ) -> Floats:
-    """Uncalibrated, `(folds, segments, classes)`. A task has all the leads of its windows."""
-    window = table.groupby(["recording", "start_s"], sort=False).ngroup().to_numpy()
-    groups = predictor.group(lead, window)
-    batches = groups.batches(_TASK_SEGMENTS)
-    tasks = [(table["row"].to_numpy()[rows], groups[rows]) for rows in batches]
-    work = partial(_classify, predictor.folder, folds, segments)
-    result = np.empty((len(folds), len(table), len(predictor.card.classes)))
-    for found, rows in zip(map_shards(work, tasks, "Classifying"), batches, strict=True):
-        result[:, rows] = found
-    _predictor.cache_clear()
-    return result
+    """Return the uncalibrated outputs `(folds, wanted segments, classes)`."""
+    card = predictor.card
+    # A lead that no recording has is missing from the cohort, but keeps its place in the model.
+    segments = np.full((len(cohort.segments), len(card.leads)), -1)
+    segments[:, pd.Index(leads).get_indexer(cohort.leads).clip(min=0)] = cohort.segments
+    segments[~np.isin(segments, wanted)] = -1
+    segments = segments[segments.max(axis=1) >= 0]
+    batches = [segments[rows] for rows in batches_of(len(segments), _TASK_WINDOWS)]
 
+    def run(batch: Indices) -> Floats:
+        return predictor.outputs(cohort.windows(batch, card.covariates), folds)
 
-def _classify(
-    model: Path, folds: Sequence[int], segments: Path, task: tuple[Indices, LeadGroups]
-) -> Floats:
-    (rows, groups), predictor = task, _predictor(model, segments)
-    return predictor.classify_views(render_stored(predictor, segments, rows, groups), groups, folds)
-
-
-@lru_cache(maxsize=1)
-def _predictor(model: Path, run: Path) -> Predictor:
-    """`run` is in the key because a cluster's worker outlives a run, and the model may change."""
-    return Predictor(model, threads=1)
+    found = np.concatenate([*progress(map(run, batches), "Predicting", len(batches))], axis=1)
+    return found[:, np.argsort(segments[segments >= 0])]
 
 
 def _scores(
     predictor: Predictor,
     folds: Sequence[int],
-    table: pd.DataFrame,
-    probabilities: Floats,
+    cohort: Cohort,
+    segments: Indices,
+    outputs: Floats,
     unit: Unit,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Of the folds' mean, as `predict` takes it. `fold_std` is over their models taken singly."""
-    task = predictor.card.task_kind
-    by_fold = [pool(table, np.arange(len(table)), each, unit) for each in probabilities]
-    units, pooled = by_fold[0][0], np.array([each for _, each in by_fold])
-    calibrations = [predictor.folds[fold].calibration for fold in folds]
-    mean, rule = predictor.answer(pooled, folds).probabilities, calibrations[0].median(calibrations)
-    predictions = predictions_table(units, mean, task, 0, rule)
-    # The commonest class of these data is the best that any constant answer could do.
-    shares = (task.targets(units["label"]) != 0).mean(axis=0)
-    summary = summarize(predictions, task, 0, {"majority": np.tile(shares, (len(units), 1))})
+    """Score the average of the fold models, which is what `predict` uses.
+
+    `fold_std` is the spread of those models when each is scored alone.
+    """
+    task, groups = cohort.task, group_patients(cohort.table)
+    rules = [predictor.folds[fold].calibration for fold in folds]
+    predictions = tabulate(cohort, task, segments, outputs, rules, unit, groups=groups)
+    # The mean target of these data is the best that any constant answer could do.
+    targets = cohort.targets[predictions["segment"]]
+    constant = np.tile(np.nan_to_num(targets, nan=1).mean(axis=0), (len(targets), 1))
+    summary = summarize(predictions, task, 0, {task.constant: constant})
     scores = dict.fromkeys(task.headline) | summary.metrics
     if len(folds) > 1:
         singly = [
-            Outcomes.of(predictions_table(units, own.apply(each), task, 0, own), task)
-            for own, each in zip(calibrations, pooled, strict=True)
+            outcomes_of(tabulate(cohort, task, segments, [each], [rule], unit), task).scores
+            for each, rule in zip(outputs, rules, strict=True)
         ]
-        scores["fold_std"] = spread([each.scores for each in singly], singly[0].compared)
+        scores["fold_std"] = spread(singly, task.compared)
     return scores, pick(summary.details, ("confusion", "partly_known", "counts"))
 
 
-def _why_patients_may_be_known(card: ModelCard, name: str) -> str | None:
-    """A warning, or None if the training database is known to share no patients with this one."""
-    consequence = "so it may have seen these patients and score higher than on new ones."
-    trained = set(card.dataset.split("+"))
-    if "custom" in (*trained, name) or not trained <= set(DATABASES):
-        return (
-            f"Nothing tells whether the model's training data ({card.dataset}) holds any of these "
-            "patients. If it does, the scores are too high."
-        )
-    if name in trained:
-        return f"The model was trained on {name}, {consequence}"
-    if any(_people(each) & _people(name) for each in trained):
-        return f"The model was trained on {card.dataset}, which overlaps {name}, {consequence}"
-    return None
-
-
-def _people(name: str) -> set[str]:
-    return {_SAME_PEOPLE.get(folder, folder) for folder in DATABASES[name].folders}
-
-
 def _cautions(
-    card: ModelCard, options: DatasetOptions, data: Prepared, table: pd.DataFrame
+    card: ModelCard, options: DatasetOptions, data: Prepared, cohort: Cohort, segments: Indices
 ) -> Iterator[str]:
     if card.simulated:
         yield "The model was trained on simulated data."
     for used, own in zip(options.leads, card.leads, strict=True):
-        if own not in (used, ANY_LEAD) and not card.pictures:
+        if own not in (used, ANY_LEAD) and card.kind.has_signal:
             yield f"Lead {used} stands in for {own}, on which the model was trained."
     if assumed := "; ".join(data.match.assumptions()):
         yield f"These labels count as the model's classes: {assumed}."
@@ -166,18 +137,15 @@ def _cautions(
         listed = [f"{label} ({n:,})" for label, n in data.other_classes.items()]
         counts = ", ".join(listed[:_MOST_LISTED]) + " and more" * (len(listed) > _MOST_LISTED)
         yield f"Labels that the model lacks are not scored: {counts}."
-    present = (card.task_kind.targets(set(table["label"])) == 1).any(axis=0)
-    absent = [
-        c for c, has in zip(card.classes, present, strict=True) if not has and c != UNREADABLE
-    ]
+    present = (cohort.targets[segments] == 1).any(axis=0) | cohort.task.numeric
+    absent = [name for name in compress(card.classes, ~present) if name != UNREADABLE]
     if absent:
-        yield (
-            f"The data has no {', '.join(absent)}. The means are over the other classes"
-            + (
-                ", but macro F1 counts an absent class as 0 if it is predicted"
-                * (not card.multilabel)
-            )
-            + "."
+        note = (
+            ""
+            if card.multilabel
+            else ", but macro F1 counts an absent class as 0 if it is predicted"
         )
+        yield f"The data has no {', '.join(absent)}. The means are over the other classes{note}."
     yield from data.warnings
-    yield from database_warnings(table)
+    databases = cohort.table["database"].iloc[segments]
+    yield from database_warnings(databases, cohort.targets[segments], cohort.task)

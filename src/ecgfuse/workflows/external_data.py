@@ -7,19 +7,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ecgfuse.cohort.cohort import Cohort
+from ecgfuse.cohort.cutting import cut
+from ecgfuse.cohort.recordings import Recordings, denoise
 from ecgfuse.datasets import DATABASES, DatasetOptions
-from ecgfuse.datasets.choosing import NOT_CHOSEN, NOT_IN_SUBSET, label_parts
+from ecgfuse.datasets.choosing import NOT_CHOSEN, NOT_IN_SUBSET
 from ecgfuse.datasets.selection import Selection, select_records
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.errors import EcgfuseError, warn
 from ecgfuse.formats.leads import standard_name
 from ecgfuse.inference.leads import ANY_LEAD
 from ecgfuse.inference.saved import ModelCard
+from ecgfuse.inputs import SIGNALS
 from ecgfuse.options import not_one_of, parse
-from ecgfuse.pipeline.denoise import denoise
 from ecgfuse.pipeline.download import changed_files
 from ecgfuse.pipeline.ingest import ingest
-from ecgfuse.pipeline.segment import segment
-from ecgfuse.store import read_attributes, read_table
+from ecgfuse.study.stores import StoredBlocks
+from ecgfuse.tasks import TASKS
 from ecgfuse.workflows.label_matching import LabelMatch
 
 _SETTINGS = {"excluded": "--json"}
@@ -32,7 +35,7 @@ class Prepared:
     `excluded` has the `recording` and `reason` of all else that was left out.
     """
 
-    segments: Path
+    cohort: Cohort
     match: LabelMatch
     other_classes: dict[str, int]
     excluded: list[dict[str, str]]
@@ -59,9 +62,18 @@ def choose_dataset(
             "--dataset custom needs your files. Pass --path with a label table, or a folder with "
             "a folder per class."
         )
-    _check_pictures(card, name, card.pictures and name == "custom")
+    if name != "custom":
+        _check_input(card, name, SIGNALS.name)
     given = {"name": name, "task": _task(card, name, task), "leads": _leads(card, name, leads)}
     options = parse(DatasetOptions, given | keys | {"min_patients": 1}, "the options")
+    if TASKS[options.kind].numeric != card.task_kind.numeric:
+        wanted = "a number" if card.task_kind.numeric else "classes"
+        raise EcgfuseError(
+            f"the model predicts {wanted}, and task {options.task_name} of {name} does not. "
+            "Choose another --task or another database."
+        )
+    if card.task_kind.numeric and name != "custom" and options.task_name != card.task:
+        warn(f"The model predicts {card.classes[0]}, and is scored on {options.task_name}.")
     if stated := options.labelling.classes:
         _match(card, options, stated)
     if options.labels_beats and card.segment.kind != "beats":
@@ -73,27 +85,23 @@ def choose_dataset(
 
 
 def prepare(card: ModelCard, options: DatasetOptions, folder: Path) -> Prepared:
-    """Write the segments, with the database's own labels, under `folder`."""
-    recordings, denoised, segments = (folder / f"{k}.zarr" for k in range(3))
+    """Cut the database, with its own labels. Its samples are kept in stores under `folder`."""
     selection = select_records(options, Path.cwd(), names=_SETTINGS)
     counts = _count_labels(selection)
     match = _match(card, options, sorted(counts))
-    if counts and not options.multilabel:
+    if counts and options.kind == "single_label":
         chosen = options.model_copy(update={"classes": tuple(match.classes)})
         selection = select_records(chosen, Path.cwd(), names=_SETTINGS)
-    warnings = [*changed_files(selection), *ingest(selection, recordings)[1]]
-    pictures = read_attributes(recordings).get("pictures")
-    _check_pictures(card, options.path or options.name, bool(pictures))
-    denoise(card.denoise, recordings, denoised)
-    segment(card.segment, denoised, segments)
-    excluded = read_table(segments, "excluded")
-    excluded = excluded[~excluded["reason"].isin([NOT_CHOSEN, NOT_IN_SUBSET])]
+    changed, raw = [*changed_files(selection)], ingest(selection, folder / "recordings.zarr")
+    _check_input(card, options.path or options.name, raw.kind.name)
+    cohort = cut(denoise(raw, card.denoise, StoredBlocks(folder / "denoised")), card.segment)
+    excluded = cohort.excluded[~cohort.excluded["reason"].isin([NOT_CHOSEN, NOT_IN_SUBSET])]
     return Prepared(
-        segments,
+        cohort,
         match,
         {label: n for label, n in sorted(counts.items()) if n and label not in match.classes},
         [{"recording": name, "reason": why} for name, why in excluded.itertuples(index=False)],
-        [*warnings, *_too_slow(card, recordings)],
+        [*changed, *raw.attributes["warnings"], *_too_slow(card, raw)],
     )
 
 
@@ -102,11 +110,12 @@ def _task(card: ModelCard, name: str, given: str | None) -> str:
     if given is not None and given not in tasks:
         raise EcgfuseError(f"--task: {not_one_of(f'{name} task', given, tasks)}.")
 
-    def fit(task: str) -> tuple[bool, bool, int, bool]:
+    def fit(task: str) -> tuple[bool, bool, bool, int, bool]:
         """Where no task states a class of the model's, one whose records tell may have some."""
-        stated, several = tasks[task].classes, tasks[task].multilabel
-        shared = len(LabelMatch(card.task_kind, name, stated, several).classes)
-        return several == card.multilabel, several and task == card.task, shared, not stated
+        stated, kind = tasks[task].classes, TASKS[tasks[task].kind]
+        shared = len(LabelMatch(card.task_kind, name, stated).classes)
+        alike = kind.numeric == card.task_kind.numeric, kind.multilabel == card.multilabel
+        return *alike, kind.multilabel and task == card.task, shared, not stated
 
     return given or max(tasks, key=fit)
 
@@ -128,14 +137,13 @@ def _leads(card: ModelCard, name: str, given: Sequence[str]) -> tuple[str, ...]:
     return leads
 
 
-def _check_pictures(card: ModelCard, where: str, pictures: bool) -> None:
-    if pictures != card.pictures:
-        held, read = ("pictures", "signals") if pictures else ("signals", "pictures")
+def _check_input(card: ModelCard, where: str, held: str) -> None:
+    if held != (read := card.input):
         raise EcgfuseError(f"{where} holds {held}, and the model reads {read}. Give it {read}.")
 
 
 def _match(card: ModelCard, options: DatasetOptions, labels: Sequence[str]) -> LabelMatch:
-    match = LabelMatch(card.task_kind, options.name, labels, options.multilabel)
+    match = LabelMatch(card.task_kind, options.name, labels)
     # With no label at all, `ingest` says why.
     if match.classes or not labels:
         return match
@@ -150,18 +158,20 @@ def _match(card: ModelCard, options: DatasetOptions, labels: Sequence[str]) -> L
 def _count_labels(selection: Selection) -> Counter[str]:
     """A finding that the task states counts even if no record has it: it is known to be absent."""
     options = selection.options
-    counts: Counter[str] = Counter(dict.fromkeys(options.labelling.classes * options.multilabel, 0))
+    counts: Counter[str] = Counter(
+        dict.fromkeys(options.labelling.classes if options.kind == "findings" else (), 0)
+    )
     for record in selection.labelled()[0]:
         # `ingest` lists a record whose annotations cannot be read.
         with suppress(EcgfuseError, OSError):
             beats = [label for _, label in record.beats() if label] if record.beats else []
-            counts.update(beats or label_parts(record.label, options)[0])
+            counts.update(beats or record.label.present)
     return counts
 
 
-def _too_slow(card: ModelCard, recordings: Path) -> Iterator[str]:
-    rate_hz = read_table(recordings, "traces")["rate_hz"].min()
-    if not card.pictures and rate_hz < min(2 * card.denoise.highest_hz, card.denoise.rate_hz):
+def _too_slow(card: ModelCard, recordings: Recordings) -> Iterator[str]:
+    rate_hz = recordings.table["rate_hz"].min()
+    if card.kind.has_signal and rate_hz < min(2 * card.denoise.highest_hz, card.denoise.rate_hz):
         yield (
             f"Recordings at {rate_hz:g} Hz have nothing above {rate_hz / 2:g} Hz, while the "
             f"model's filters keep up to {card.denoise.highest_hz:g} Hz."

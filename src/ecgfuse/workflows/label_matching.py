@@ -1,9 +1,12 @@
 """Translate a database's labels into a saved model's classes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
+from ecgfuse.arrays import Floats, Mask
 from ecgfuse.datasets.labels import spelling_key
-from ecgfuse.tasks import Task, join_label, split_label
+from ecgfuse.tasks import Task
 
 # For each of the built-in models' classes, the labels of other databases that fall under it.
 _NARROWER = {
@@ -25,8 +28,8 @@ class LabelMatch:
     Names match whatever their case. One that matches nothing has no key.
     """
 
-    def __init__(self, task: Task, database: str, names: Iterable[str], multilabel: bool) -> None:
-        self._task, self._multilabel = task, multilabel
+    def __init__(self, task: Task, database: str, names: Iterable[str]) -> None:
+        self.task = task
         own = {spelling_key(name): name for name in task.classes}
         broader = {
             spelling_key(name): classes
@@ -45,17 +48,22 @@ class LabelMatch:
             )
         }
 
-    def translate(self, label: str) -> str | None:
-        """The label in the model's terms, or None if it cannot be scored."""
-        names = split_label(label) if self._multilabel else ([label], [])
-        present, unknown = ({c for n in part for c in self.classes.get(n, ())} for part in names)
-        if not self._task.multilabel:
-            allowed = {self.classes[name] for name in names[0] if name in self.classes}
-            if len(allowed) != 1:
-                return None
-            return join_label(present) if len(present) == 1 else join_label((), present)
-        untold = set(self._task.classes).difference(*self.classes.values())
-        return join_label(present, (unknown | untold) - present)
+    def translate(self, names: Sequence[str], targets: Floats) -> tuple[Floats, Mask]:
+        """Turn targets for the database's `names` into the model's. Mark the usable ones."""
+        if self.task.numeric:
+            return targets, np.ones(len(targets), bool)
+        allowed = [self.classes.get(name, ()) for name in names]
+        allows = np.array([np.isin(self.task.classes, each) for each in allowed])
+        present, unknown = (targets == 1) @ allows, np.isnan(targets) @ allows
+        if self.task.multilabel:
+            unknown |= ~allows.any(axis=0)
+            translated = np.where(present, 1, np.where(unknown, np.nan, 0))
+            return translated.astype(np.float32), np.ones(len(targets), bool)
+        # Every label of a record that the model knows must allow the same classes.
+        choices = np.array([[own == each for each in set(allowed) - {()}] for own in allowed], bool)
+        usable = ((targets == 1) @ choices).sum(axis=1) == 1
+        certain = np.where(present.sum(axis=1, keepdims=True) == 1, 1, np.nan)
+        return np.where(present, certain, 0).astype(np.float32), usable
 
     def assumptions(self) -> Iterator[str]:
         """For each class, the labels of another name that count as it."""

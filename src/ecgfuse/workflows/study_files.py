@@ -30,6 +30,11 @@ _RELEASED = {
 }
 
 
+def recipe_files() -> dict[str, Path]:
+    """Return the shipped recipes by name."""
+    return dict(sorted((file.stem, file) for file in (template() / "recipes").glob("*.yaml")))
+
+
 def template() -> Path:
     """The wheel carries a copy of the pipeline. In a checkout it lies at the root."""
     package = Path(__file__).parents[1]

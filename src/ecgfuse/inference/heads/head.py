@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from ecgfuse.arrays import Arrays, Floats, Indices, Values, library_of, precise
 from ecgfuse.options import Options
 from ecgfuse.tasks import Task
+from ecgfuse.tasks.classification import Classification
 
 
 class Head(Options):
@@ -27,7 +28,9 @@ class Head(Options):
     trained_with_encoders: ClassVar[bool] = False
     """Whether the networks' training fits it, in place of `fit`."""
 
-    balanced: bool = Field(False, description="Weigh the classes equally, whatever their size.")
+    balanced: bool = Field(
+        False, description="Weigh the classes, or the fifths of a number's range, equally."
+    )
     grid: dict[str, tuple[Any, ...]] = Field(
         {},
         description="Values to try for this head's other keys, such as `{c: [0.01, 1]}`. "
@@ -66,8 +69,22 @@ class Head(Options):
         """The derivative `(classes, features)` of each probability at one row `(features,)`."""
         raise NotImplementedError
 
+    def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
+        """Learn a number `y` `(n,)`, which is standardised, from `x` `(n, features)`."""
+        raise NotImplementedError
+
+    def values(self, fitted: Arrays, x: Values) -> Values:
+        """Predict the number, `(n, 1)`, from the arrays of `fit_values`."""
+        raise NotImplementedError
+
+    def value_slopes(self, fitted: Arrays, x: Floats) -> Floats:
+        """Return the derivative `(1, features)` of the number at one row `(features,)`."""
+        raise NotImplementedError
+
     def answer(self, fitted: Arrays, x: Values, task: Task) -> Values:
-        """The task's probabilities `(n, classes)`, from a fit for each of its problems."""
+        """Return the task's outputs `(n, classes)`: a number, or each problem's probabilities."""
+        if not isinstance(task, Classification):
+            return self.values(fitted, x) * fitted["scale"] + fitted["offset"]
         parts = []
         for own, classes in _by_problem(fitted, task):
             # A fit that saw one class holds only that.
@@ -76,7 +93,9 @@ class Head(Options):
         return task.assemble(parts)
 
     def answer_slopes(self, fitted: Arrays, x: Floats, task: Task) -> Floats:
-        """The derivative `(features, classes)` of `answer` at one row."""
+        """Return the derivative `(features, classes)` of `answer` at one row."""
+        if not isinstance(task, Classification):
+            return np.asarray(self.value_slopes(fitted, x).T * fitted["scale"])
         parts = []
         for own, classes in _by_problem(fitted, task):
             slopes = self.slopes(own, x).T if len(own) > 1 else np.zeros((len(x), 1))
@@ -84,7 +103,7 @@ class Head(Options):
         return np.asarray(task.assemble(parts))
 
 
-def _by_problem(fitted: Arrays, task: Task) -> Iterator[tuple[Arrays, int]]:
+def _by_problem(fitted: Arrays, task: Classification) -> Iterator[tuple[Arrays, int]]:
     for prefix, classes in task.problems.items():
         own = {k.removeprefix(prefix): v for k, v in fitted.items() if k.startswith(prefix)}
         yield own, classes

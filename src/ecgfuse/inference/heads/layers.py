@@ -27,9 +27,12 @@ class Layered(Head):
     def probabilities(self, fitted: Arrays, x: Values) -> Values:
         return softmax(self.logits(fitted, x))
 
+    def values(self, fitted: Arrays, x: Values) -> Values:
+        return self.logits(fitted, x)
+
 
 class Logistic(Layered):
-    """Multinomial logistic regression."""
+    """Multinomial logistic regression, or ridge regression if the outcome is a number."""
 
     kind: str = "logistic"
     c: float = Field(0.1, gt=0, description="The inverse of the L2 penalty's strength.")
@@ -40,6 +43,14 @@ class Logistic(Layered):
     def fit_many(self, x: Floats, labels: Indices, weights: Floats, seed: int) -> list[Arrays]:
         fits = fit_logistic(x, labels, weights, self.c)
         return [pack_layers([(each[:, :-1].T, each[:, -1])]) for each in fits]
+
+    def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
+        from sklearn.linear_model import RidgeCV
+
+        # Squared error goes on pulling where log loss has stopped, so many features need a far
+        # stronger penalty. Leaving out each training row in turn finds it.
+        model = RidgeCV(np.logspace(0, 4, 9) / self.c).fit(x, y, weights)
+        return pack_layers([(model.coef_[:, None], np.array([model.intercept_]))])
 
 
 class Mlp(Layered):
@@ -53,19 +64,33 @@ class Mlp(Layered):
     epochs: int = Field(100, ge=1, description="The maximum number of epochs.")
 
     def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
-        from sklearn.exceptions import ConvergenceWarning
         from sklearn.neural_network import MLPClassifier
 
-        model = MLPClassifier(
-            self.widths, alpha=self.penalty, max_iter=self.epochs, random_state=seed
-        )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            model.fit(x, y, sample_weight=weights.astype(x.dtype))
-        *hidden, (weight, bias) = zip(model.coefs_, model.intercepts_, strict=True)
+        *hidden, (weight, bias) = self._layers(MLPClassifier, x, y, weights, seed)
         if len(bias) == 1:
             # For two classes scikit-learn scores only the second.
             weight, bias = np.pad(weight, ((0, 0), (1, 0))), np.pad(bias, (1, 0))
         return pack_layers([*hidden, (weight, bias)])
+
+    def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
+        from sklearn.neural_network import MLPRegressor
+
+        return pack_layers(self._layers(MLPRegressor, x, y.astype(x.dtype), weights, seed))
+
+    def _layers(
+        self, network: type, x: Floats, y: Values, weights: Floats, seed: int
+    ) -> list[tuple[Floats, Floats]]:
+        from sklearn.exceptions import ConvergenceWarning
+
+        model = network(
+            hidden_layer_sizes=self.widths,
+            alpha=self.penalty,
+            max_iter=self.epochs,
+            random_state=seed,
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            model.fit(x, y, sample_weight=weights.astype(x.dtype))
+        return list(zip(model.coefs_, model.intercepts_, strict=True))
 
 
 class Dense(Layered):

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from ecgfuse.arrays import Arrays, Floats, Indices
+from ecgfuse.arrays import Arrays, Floats, Indices, Values
 from ecgfuse.inference.heads.head import Head, softmax_slopes, squared_distances
 from ecgfuse.tasks.single_label import softmax
 
@@ -20,29 +20,42 @@ class Svm(Head):
     def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
         from sklearn.svm import SVC
 
+        return self._fit(SVC, x, [y == k for k in range(int(y.max()) + 1)], weights)
+
+    def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
+        from sklearn.svm import SVR
+
+        return self._fit(SVR, x, [y], weights)
+
+    def values(self, fitted: Arrays, x: Floats) -> Floats:
+        kernel = np.exp(-fitted["gamma"] * squared_distances(x, fitted["points"]))
+        return np.asarray(kernel @ fitted["dual"] + fitted["bias"])
+
+    def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
+        # Margins are not log odds. The calibration's temperature sets their scale.
+        return np.asarray(softmax(2 * self.values(fitted, x)))
+
+    def value_slopes(self, fitted: Arrays, x: Floats) -> Floats:
+        points, gamma = fitted["points"], fitted["gamma"]
+        pulls = fitted["dual"].T * np.exp(-gamma * squared_distances(x[None], points))
+        return np.asarray(2 * gamma * (pulls @ points - pulls.sum(axis=1, keepdims=True) * x))
+
+    def slopes(self, fitted: Arrays, x: Floats) -> Floats:
+        margins = 2 * self.value_slopes(fitted, x)
+        return np.asarray(softmax_slopes(self.probabilities(fitted, x[None])[0]) @ margins)
+
+    def _fit(self, machine: type, x: Floats, columns: list[Values], weights: Floats) -> Arrays:
         gamma = self.gamma / (x.shape[1] * (float(x.var()) or 1.0))
         # One matrix product beats libsvm's own kernel by far, while the result fits in memory.
         small = len(x) <= 8000
         inputs = np.exp(-gamma * squared_distances(x, x)) if small else x
-        classes = int(y.max()) + 1
-        dual, bias = np.zeros((len(x), classes)), np.zeros(classes)
-        for k in range(classes):
-            model = SVC(C=self.c, kernel="precomputed" if small else "rbf", gamma=gamma)
-            model.fit(inputs, y == k, weights)
+        dual, bias = np.zeros((len(x), len(columns))), np.zeros(len(columns))
+        for k, y in enumerate(columns):
+            model = machine(C=self.c, kernel="precomputed" if small else "rbf", gamma=gamma)
+            model.fit(inputs, y, weights)
             dual[model.support_, k], bias[k] = model.dual_coef_[0], model.intercept_[0]
         used = dual.any(axis=1)
         return {"points": x[used], "dual": dual[used], "bias": bias, "gamma": np.array([gamma])}
-
-    def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
-        kernel = np.exp(-fitted["gamma"] * squared_distances(x, fitted["points"]))
-        # Margins are not log odds; the calibration's temperature sets their scale.
-        return np.asarray(softmax(2 * (kernel @ fitted["dual"] + fitted["bias"])))
-
-    def slopes(self, fitted: Arrays, x: Floats) -> Floats:
-        points, gamma = fitted["points"], fitted["gamma"]
-        pulls = fitted["dual"].T * np.exp(-gamma * squared_distances(x[None], points))
-        margins = 2 * gamma * (pulls @ points - pulls.sum(axis=1, keepdims=True) * x)
-        return np.asarray(softmax_slopes(self.probabilities(fitted, x[None])[0]) @ (2 * margins))
 
 
 class Knn(Head):
@@ -70,3 +83,19 @@ class Knn(Head):
         shares /= shares.sum()
         pulls = shares - shares.sum(axis=1, keepdims=True) * shares.sum(axis=0)
         return np.asarray(2 / reach * pulls @ points)
+
+    def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
+        """A row splits its vote between the lowest and the highest number, in proportion."""
+        ends = np.array([y.min(), y.max() + 1e-9])
+        high = (y - ends[0]) / (ends[1] - ends[0])
+        return {
+            "points": x,
+            "votes": np.column_stack([1 - high, high]) * weights[:, None],
+            "ends": ends,
+        }
+
+    def values(self, fitted: Arrays, x: Floats) -> Floats:
+        return self.probabilities(fitted, x) @ fitted["ends"][:, None]
+
+    def value_slopes(self, fitted: Arrays, x: Floats) -> Floats:
+        return np.asarray(fitted["ends"][None] @ self.slopes(fitted, x))

@@ -28,7 +28,23 @@ class Forest(Head):
         from sklearn.ensemble import RandomForestClassifier
 
         model = RandomForestClassifier(self.trees, max_depth=self.depth, random_state=seed)
-        trees = [each.tree_ for each in model.fit(x, y, weights).estimators_]
+        return self._arrays(model.fit(x, y, weights))
+
+    def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
+        from sklearn.ensemble import RandomForestRegressor
+
+        # Trying every feature at each split, as is the default, takes hours on an encoder's.
+        model = RandomForestRegressor(
+            self.trees,
+            max_depth=self.depth,
+            min_samples_leaf=3,
+            max_features="sqrt",
+            random_state=seed,
+        )
+        return self._arrays(model.fit(x, y, weights))
+
+    def _arrays(self, forest: Any) -> Arrays:
+        trees = [each.tree_ for each in forest.estimators_]
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
         children = [
             np.stack([tree.children_left, tree.children_right], axis=1) + root
@@ -43,17 +59,23 @@ class Forest(Head):
         }
 
     def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
+        shares = self.values(fitted, x)
+        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+
+    def values(self, fitted: Arrays, x: Floats) -> Floats:
         nodes = np.tile(fitted["roots"], (len(x), 1))
         # All rows walk all trees at once. A leaf has a negative feature.
         while (inner := fitted["feature"][nodes] >= 0).any():
             at, rows = nodes[inner], np.nonzero(inner)[0]
             right = x[rows, fitted["feature"][at]] > fitted["threshold"][at]
             nodes[inner] = fitted["children"][at, right.astype(int)]
-        shares = fitted["shares"][nodes].sum(axis=1, dtype=np.float64)
-        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+        return np.asarray(fitted["shares"][nodes].mean(axis=1, dtype=np.float64))
 
     def slopes(self, fitted: Arrays, x: Floats) -> Floats:
         return split_slopes(fitted, x) / len(fitted["roots"])
+
+    def value_slopes(self, fitted: Arrays, x: Floats) -> Floats:
+        return self.slopes(fitted, x)
 
 
 class Xgboost(Head):
@@ -70,11 +92,19 @@ class Xgboost(Head):
     min_leaf_weight: float = Field(1, ge=0, description="XGBoost's `min_child_weight`.")
 
     def fit(self, x: Floats, y: Indices, weights: Floats, seed: int) -> Arrays:
+        objective = {"objective": "multi:softprob", "num_class": int(y.max()) + 1}
+        return self._fit(objective, x, y, weights, seed)
+
+    def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
+        return self._fit({"objective": "reg:squarederror"}, x, y, weights, seed)
+
+    def _fit(
+        self, objective: dict[str, Any], x: Floats, y: Any, weights: Floats, seed: int
+    ) -> Arrays:
         import xgboost
 
         settings = {
-            "objective": "multi:softprob",
-            "num_class": int(y.max()) + 1,
+            **objective,
             "max_depth": self.depth,
             "eta": self.learning_rate,
             "colsample_bynode": self.feature_share,
@@ -90,13 +120,19 @@ class Xgboost(Head):
         return trees | {"offsets": (margins - self._sum_of_trees(trees, x[:1]))[0]}
 
     def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
+        return np.asarray(softmax(self.values(fitted, x)))
+
+    def values(self, fitted: Arrays, x: Floats) -> Floats:
         if "booster" in fitted:
             margins = _booster(fitted).inplace_predict(x, predict_type="margin", strict_shape=True)
         else:
             batches = np.array_split(x, 1 + len(x) * len(fitted["roots"]) // _NODES_AT_ONCE)
             margins = np.concatenate([self._sum_of_trees(fitted, rows) for rows in batches])
             margins += fitted["offsets"]
-        return np.asarray(softmax(margins))
+        return np.asarray(margins)
+
+    def value_slopes(self, fitted: Arrays, x: Floats) -> Floats:
+        return split_slopes(fitted, x)
 
     def slopes(self, fitted: Arrays, x: Floats) -> Floats:
         trees = _as_arrays(_booster(fitted).save_raw("json")) if "booster" in fitted else fitted
@@ -113,7 +149,7 @@ class Xgboost(Head):
         return np.asarray(trees["shares"].take(nodes, axis=0).sum(axis=1, dtype=np.float64))
 
 
-def _as_arrays(booster_json: bytes) -> Arrays:
+def _as_arrays(booster_json: bytes | bytearray) -> Arrays:
     """XGBoost's trees in the layout of a forest's. A tree adds to the score of one class."""
     model = json.loads(booster_json)["learner"]["gradient_booster"]["model"]
     sizes = [len(tree["left_children"]) for tree in model["trees"]]

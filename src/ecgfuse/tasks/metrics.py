@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.sparse import csr_array
 
 from ecgfuse.arrays import Floats, Indices, Mask
 
 CALIBRATION_BINS = 10
+DECIMALS = 8
+"""Outputs are rounded to this many decimals in answers and in tables of predictions."""
 
 Scores = dict[str, Floats]
 
@@ -38,6 +38,8 @@ class Ranking:
     """
 
     def __init__(self, positive: Mask, probability: Floats, patients: Indices, count: int) -> None:
+        from scipy.sparse import csr_array
+
         levels = np.unique(-probability[positive])
         # From the top, three bins a level: negatives above it, negatives at it, positives at it.
         above, up_to = (np.searchsorted(levels, -probability, side) for side in ("left", "right"))
@@ -58,18 +60,16 @@ class Ranking:
         return ratio(pairs - misordered, pairs), ratio(precision, positives)
 
 
-def reliability(confidence: Floats, correct: Mask) -> pd.DataFrame:
+def reliability(confidence: Floats, correct: Mask) -> dict[str, Any]:
     """Mean `confidence`, `accuracy` and `units` of each bin `(low, high]` that is not empty."""
     edges = np.arange(1, CALIBRATION_BINS) / CALIBRATION_BINS
     bins = np.unique(np.searchsorted(edges, confidence), return_inverse=True)[1]
     units = np.bincount(bins)
-    return pd.DataFrame(
-        {
-            "confidence": np.bincount(bins, confidence) / units,
-            "accuracy": np.bincount(bins, correct) / units,
-            "units": units,
-        }
-    )
+    return {
+        "confidence": np.bincount(bins, confidence) / units,
+        "accuracy": np.bincount(bins, correct) / units,
+        "units": units,
+    }
 
 
 def calibration_error(confidence: Floats, correct: Mask) -> float:
