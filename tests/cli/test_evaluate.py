@@ -208,6 +208,6 @@ def test_beats_are_scored_singly(tmp_path, samples):
         "split.folds": 1,
     }
     predictor = Predictor(run_study(tmp_path, changes, "mitdb-beats").model)
-    result = external.score_on(predictor, choose_dataset(predictor.card, "mitdb", limit=1))
+    result = external.score_on(predictor, choose_dataset(predictor.card, "mitdb", limit=1)).scores
     # The publisher lists 33 atrial premature beats in record 100.
     assert (result["unit"], result["units"], result["other_classes"]) == ("segment", 60, {"S": 33})

@@ -3,7 +3,7 @@ import pytest
 from cohorts import guesses, outcomes_of, predictions, score
 from sklearn.metrics import f1_score, roc_auc_score
 
-from ecgfuse.evaluation import bootstrap
+from ecgfuse.evaluation import bootstrap, resampling
 from ecgfuse.tasks.single_label import SingleLabel
 
 CLASSES, HEADLINE = list("abc"), SingleLabel.headline
@@ -27,7 +27,7 @@ def cohort(rng, patients, each=4, skill=1.5):
 
 
 def test_intervals_equal_a_plain_loop_over_scikit_learn(monkeypatch):
-    monkeypatch.setattr(bootstrap, "RESAMPLES", 60)
+    monkeypatch.setattr(resampling, "RESAMPLES", 60)
     table = cohort(np.random.default_rng(0), 50)[0]
     found, outcomes = intervals(table, CLASSES, 7), outcomes_of(table, CLASSES)
     slow = {"macro_f1": [], "macro_auc": []}

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from sklearn import calibration, metrics
 
 from ecgfuse.evaluation.agreement import bland_altman
-from ecgfuse.evaluation.forecasts import calibration_curve, decision_curve, forecast_scores
+from ecgfuse.evaluation.forecasts import calibration_curve, calibration_line, decision_curve
 
 
 def forecasts(rows=300, slope=0.6, shift=-0.5, spread=2):
@@ -22,13 +22,12 @@ def width(bounds):
 
 
 @pytest.mark.parametrize("model", [{}, {"slope": 0.05, "shift": 2, "spread": 12}, {"slope": -1}])
-def test_brier_score_and_calibration_line(model):
+def test_calibration_slope_and_intercept(model):
     p, truth, patients = forecasts(**model)
-    found = forecast_scores(p, truth, patients, 0)
+    found = calibration_line(p, truth, patients, 0)
     family = sm.families.Binomial()
     line = sm.GLM(truth, sm.add_constant(logit(p)), family).fit(cov_type="HC0")
     shift = optimize.brentq(lambda by: expit(logit(p) + by).sum() - truth.sum(), -30, 30)
-    assert found["brier"] == pytest.approx(metrics.brier_score_loss(truth, p), abs=1e-6)
     assert found["calibration_slope"] == pytest.approx(line.params[1], abs=1e-5)
     assert found["calibration_intercept"] == pytest.approx(shift, abs=1e-4)
     wald = np.ptp(line.conf_int()[1])
@@ -37,16 +36,16 @@ def test_brier_score_and_calibration_line(model):
 
 def test_perfect_separation_and_a_single_class_define_no_slope():
     p = np.linspace(0, 1, 20)
-    separated = forecast_scores(p, p > 0.5, np.arange(20), 0)
-    assert set(separated["interval"]) == {"brier", "calibration_intercept"}
+    separated = calibration_line(p, p > 0.5, np.arange(20), 0)
+    assert set(separated["interval"]) == {"calibration_intercept"}
     assert "calibration_slope" not in separated
-    assert set(forecast_scores(p, p > 2, np.arange(20), 0)) == {"brier", "interval"}
+    assert set(calibration_line(p, p > 2, np.arange(20), 0)) == {"interval"}
 
 
 def test_copies_of_a_patients_record_do_not_narrow_an_interval():
     once = forecasts(100)
     thrice = [np.repeat(column, 3) for column in once]
-    assert forecast_scores(*thrice, 0) == forecast_scores(*once, 0)
+    assert calibration_line(*thrice, 0) == calibration_line(*once, 0)
     assert np.allclose(decision_curve(*thrice, 0), decision_curve(*once, 0))
 
 

@@ -9,8 +9,8 @@ from ecgfuse.workflows import sweep as workflow
 
 SCORES = {
     "1": {"macro_f1": 0.1},
-    "2": {"macro_f1": 0.9, "macro_auc": 0.7},
-    "3": {"macro_f1": 0.5, "macro_auc": 0.8},
+    "2": {"macro_f1": 0.9, "macro_auc": 0.7, "mae": 5, "r2": 0.6},
+    "3": {"macro_f1": 0.5, "macro_auc": 0.8, "mae": 4, "r2": 0.5},
 }
 
 
@@ -29,7 +29,8 @@ def ranking(tmp_path, monkeypatch, capsys):
 
 def test_each_task_has_its_own_ranking_and_an_undefined_score_comes_last(ranking):
     assert ranking("rhythm4") == ["2", "3", "1"]
-    assert ranking("findings") == ["3", "2", "1"]
+    assert ranking("findings") == ranking("heart-rate") == ["3", "2", "1"]
+    assert ranking("heart-rate", "r2") == ["2", "3", "1"]
 
 
 def test_a_score_that_findings_lack_is_refused(ranking):

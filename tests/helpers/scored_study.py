@@ -11,6 +11,7 @@ from stored import store_cohort
 from ecgfuse.evaluation.predictions import tabulate
 from ecgfuse.evaluation.scoring import EvaluateOptions
 from ecgfuse.evaluation.splits import SplitOptions, read_split
+from ecgfuse.inference.encoders import Identity
 from ecgfuse.pipeline import evaluate, split
 from ecgfuse.signal.segment import Window
 from ecgfuse.store import create_rows, create_store, write_array
@@ -25,7 +26,14 @@ RATE_HZ, RECORDINGS = 100, 60
 
 
 def scored_study(
-    folder, classes=("a", "b", "c"), skill=1.5, length_s=5, unit="recording", data=(), **options
+    folder,
+    classes=("a", "b", "c"),
+    skill=1.5,
+    length_s=5,
+    unit="recording",
+    data=(),
+    weights="random",
+    **options,
 ):
     """Two segments a recording and two recordings a patient. `options` are the split's."""
     sections = {
@@ -46,7 +54,11 @@ def scored_study(
     plain["views"] = views | {"numbers": Rhythm()}
     study = Study(
         SimpleNamespace(
-            **plain, **sections, model_dump=lambda mode: dumped, task_for=lambda task: task
+            **plain,
+            **sections,
+            model_dump=lambda mode: dumped,
+            task_for=lambda task: task,
+            encoder_of=lambda view: Identity(weights=weights),
         ),
         folder,
         folder,

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from ecgfuse.evaluation.wording import gain, percent
 from ecgfuse.report import charts
 from ecgfuse.report.charts import Axis, Line, line_chart
 from ecgfuse.report.images import embed_image
 from ecgfuse.report.strip import ecg_strip
-from ecgfuse.report.wording import gain, percent
 
 
 def drawn(strip):

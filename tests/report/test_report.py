@@ -99,6 +99,13 @@ def test_files_without_a_patient_are_not_called_new_patients(tmp_path):
     assert "may not be new. No patient is named for 60 files" in text
 
 
+def test_own_patients_are_not_called_new_to_a_pretrained_model(tmp_path):
+    study, _ = scored_study(tmp_path, data={"database": "custom"}, weights="diagnosis")
+    text = text_of(page_of(study))
+    assert "may not be new. An encoder started from the weights of diagnosis. Nothing tells" in text
+    assert "No test patient was used" not in text and " on 12 test recordings" in text
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
 def test_the_page_is_whole_in_a_browser(study, page, width):

@@ -1,6 +1,10 @@
+import numpy as np
 import pytest
+from cohorts import segment_table
 
-from ecgfuse.report.verdict import conclusions
+from ecgfuse.report.results import Results
+from ecgfuse.report.verdict import conclusions, tone_of
+from ecgfuse.tasks import task_for
 
 UP, LEVEL, DOWN = (0.01, 0.05), (-0.02, 0.02), (-0.05, -0.01)
 
@@ -32,7 +36,20 @@ def verdict(baselines=(), **changes):
         "confusion": [[99, 1, 0], [5, 80, 15], [0, 0, 0]],
         "baselines": {"majority": baseline(0.5, UP), **dict(baselines)},
     }
-    found = conclusions(metrics | changes, details, ["chapman"], unnamed=[])
+    results = Results(
+        parameters={"split": {"by": "patient"}},
+        attributes={"dataset": "chapman"},
+        task=task_for("abc"),
+        segments=segment_table("a", database="chapman"),
+        targets=np.eye(3)[:1],
+        roles=np.array([["test"]]),
+        excluded=None,
+        metrics=metrics | changes,
+        details=details,
+        plots={},
+        overlaps=[],
+    )
+    found = conclusions(results)
     return "\n".join(f"{f.claim} {f.evidence}" for f in found)
 
 
@@ -77,3 +94,14 @@ def test_the_model_is_judged_against_the_strongest_simple_baseline(gains, words)
 def test_fusion_must_beat_every_view(gain, words):
     assert words in verdict({"view:x": baseline(0.9, UP), "view:y": baseline(0.8, gain)})
     assert "Fusion" not in verdict()
+
+
+def test_a_lower_error_is_a_gain():
+    def gains(**bounds):
+        return {"gain": {key: {"low": low, "high": high} for key, (low, high) in bounds.items()}}
+
+    number, positive = task_for(["age"], "regression"), task_for("ab", "two_classes", "a")
+    assert tone_of(number, gains(mae=DOWN, rmse=DOWN)) == "good"
+    assert tone_of(number, gains(mae=UP, rmse=UP)) == "bad"
+    assert tone_of(positive, gains(auc=UP, brier=DOWN)) == "good"
+    assert tone_of(positive, gains(auc=UP, brier=UP)) == "open"

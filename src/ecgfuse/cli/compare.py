@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ecgfuse.cli.columns import print_columns
 from ecgfuse.errors import EcgfuseError, warn
 
 if TYPE_CHECKING:
@@ -26,7 +27,10 @@ def compare(
     from ecgfuse.evaluation.comparison import compare_predictions
 
     result = compare_predictions(_predictions(a), _predictions(b), (a, b))
-    print(json.dumps(result, indent=2, ensure_ascii=False) if as_json else _table(result))
+    if as_json:
+        print(json.dumps(result, indent=2, ensure_ascii=False))
+    else:
+        _print(result)
 
 
 def _predictions(source: str) -> "pd.DataFrame":
@@ -71,20 +75,18 @@ def _of_experiment(experiment: "Experiment") -> "pd.DataFrame":
         return read_predictions(copy, f"{PREDICTIONS} of {name}")
 
 
-def _table(result: dict[str, Any]) -> str:
-    width = max(map(len, result["scores"]), default=1)
-    lines = [
-        f"A: {result['a']}",
-        f"B: {result['b']}",
-        f"{result['units']:,} predictions on {result['patients']:,} patients",
-        "",
-        f"{'':{width}}  {'A':>6}  {'B':>6}  {'B - A':>7}  95% interval",
+def _print(result: dict[str, Any]) -> None:
+    print(f"A: {result['a']}\nB: {result['b']}")
+    print(f"{result['units']:,} predictions on {result['patients']:,} patients\n")
+    verdicts = {"a": "A is better", "b": "B is better", None: "no clear difference"}
+    rows = [
+        [
+            key,
+            *(f"{row[side]:.4f}" for side in "ab"),
+            f"{row['difference']:+.4f}",
+            f"{row['low']:+.4f} to {row['high']:+.4f}",
+            verdicts[result["better"][key]],
+        ]
+        for key, row in result["scores"].items()
     ]
-    for key, row in result["scores"].items():
-        better = "B" if row["low"] > 0 else "A" if row["high"] < 0 else None
-        lines.append(
-            f"{key:{width}}  {row['a']:.4f}  {row['b']:.4f}  {row['difference']:+.4f}  "
-            f"{row['low']:+.4f} to {row['high']:+.4f}  "
-            + (f"{better} is better" if better else "no clear difference")
-        )
-    return "\n".join(lines)
+    print_columns(["", "A", "B", "B - A", "95% interval"], rows)

@@ -9,7 +9,7 @@ import typer
 
 from ecgfuse.cli.columns import print_columns
 from ecgfuse.cli.predict import DEFAULT_MODEL, ModelOption, RateOption
-from ecgfuse.errors import warn
+from ecgfuse.errors import EcgfuseError, say, warn
 
 _PER_CLASS = ("sensitivity", "specificity", "precision", "f1", "auc")
 _REASONS = 3
@@ -46,23 +46,52 @@ def evaluate(
         int | None, typer.Option(metavar="K", help="Use one fold's model, not the mean of all.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    label: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="For `custom`: the table's column of labels; by default `label`, or the one "
+            "that a model of a number was trained on.",
+        ),
+    ] = None,
+    digitize: Annotated[
+        bool, typer.Option("--digitize", help="For `custom`: read paper ECGs as signals.")
+    ] = False,
+    subgroup: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="With --out: score this column's groups apart too."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write a full report and each record's prediction here."),
+    ] = None,
 ) -> None:
     """Score a saved model on another database, or on your own labelled files."""
     from ecgfuse.inference.builtin import find_model
     from ecgfuse.inference.predictor import Predictor
     from ecgfuse.workflows.external import score_on
     from ecgfuse.workflows.external_data import choose_dataset
+    from ecgfuse.workflows.out_folder import check_folder, write_folder
 
+    if out:
+        check_folder(out, "evaluate", ["report.html", "predictions.csv", "test.json"])
+    elif subgroup:
+        raise EcgfuseError("--subgroup adds to the report. Pass --out with a folder for that.")
     predictor = Predictor(find_model(model))
     keys = {"path": path and str(path), "limit": limit, "rate": rate, "subset": subset}
+    keys |= {"label": label, "digitize": digitize}
     options = choose_dataset(predictor.card, dataset, task, lead or (), **keys)
-    result = score_on(predictor, options, fold)
+    evaluation = score_on(predictor, options, fold, subgroup or ())
+    result = evaluation.scores
     if as_json:
         print(json.dumps(result, indent=2))
     else:
         _print_scores(result)
     for warning in result["warnings"]:
         warn(warning)
+    if out:
+        write_folder(out, "evaluate", evaluation.files())
+        say(f"Open {out / 'report.html'}. {out / 'predictions.csv'} has each prediction.")
 
 
 def _interval(low: float, high: float) -> str:
@@ -80,10 +109,21 @@ def _print_scores(result: dict[str, Any]) -> None:
         [key, f"{result[key]:.3f}", _interval(**bounds)]
         for key, bounds in result["interval"].items()
     ]
-    rows.append(["calibration_error", f"{result['calibration_error']:.3f}"])
-    for key, value in list(result["baselines"]["majority"].items())[:1]:
-        rows.append([f"majority's {key}", f"{value:.3f}"])
+    rows += [[k, f"{result[k]:.3f}"] for k in ("threshold", "calibration_error") if k in result]
+    for name, baseline in result["baselines"].items():
+        rows += [[f"{name}'s {key}", f"{value:.3f}"] for key, value in baseline.items()][:1]
     print_columns(["", "score", "95% interval"], rows)
+    if result["per_class"]:
+        _print_classes(result)
+    if reasons := Counter(each["reason"] for each in result["excluded"]):
+        rows = [[f"{count:,}", reason] for reason, count in reasons.most_common(_REASONS)]
+        if others := reasons.most_common()[_REASONS:]:
+            rows.append([f"{sum(count for _, count in others):,}", "other reasons: see --json"])
+        print()
+        print_columns(["excluded", "why"], rows)
+
+
+def _print_classes(result: dict[str, Any]) -> None:
     print()
     print_columns(
         ["class", f"{result['unit']}s", *_PER_CLASS],
@@ -98,9 +138,3 @@ def _print_scores(result: dict[str, Any]) -> None:
         answers |= result.get("partly_known", {})
         rows = [[label, *map("{:,}".format, row)] for label, row in answers.items() if any(row)]
         print_columns(["label \\ predicted", *result["per_class"]], rows)
-    if reasons := Counter(each["reason"] for each in result["excluded"]):
-        rows = [[f"{count:,}", reason] for reason, count in reasons.most_common(_REASONS)]
-        if others := reasons.most_common()[_REASONS:]:
-            rows.append([f"{sum(count for _, count in others):,}", "other reasons: see --json"])
-        print()
-        print_columns(["excluded", "why"], rows)

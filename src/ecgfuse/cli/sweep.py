@@ -1,16 +1,12 @@
 """`ecgfuse sweep`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from ecgfuse.cli.columns import print_columns
 from ecgfuse.errors import EcgfuseError, say
-
-Metric = Literal[
-    "accuracy", "balanced_accuracy", "macro_f1", "macro_auc", "macro_average_precision", "log_loss"
-]
 
 
 def sweep(
@@ -21,9 +17,11 @@ def sweep(
         ),
     ],
     rank_by: Annotated[
-        Metric | None,
+        str | None,
         typer.Option(
-            help="The validation score to rank by: by default macro_f1, or for findings macro_auc."
+            metavar="SCORE",
+            help="The validation score to rank by. The default is macro_f1; for findings "
+            "macro_auc, with a positive class auc, and for a number mae.",
         ),
     ] = None,
 ) -> None:
@@ -32,17 +30,21 @@ def sweep(
     Each stops after `train`, so no test data is scored. The workspace is left as it is.
     """
     from ecgfuse.params import load_params
-    from ecgfuse.tasks import task_for
+    from ecgfuse.tasks import TASKS
     from ecgfuse.workflows.sweep import ranked, run_grid
 
     params = load_params(Path("params.yaml"))
-    task = task_for((), "two_classes" if params.evaluate.positive else params.dataset.kind)
-    key = rank_by or task.ranked_by
-    if key not in (*task.headline, "macro_average_precision", "log_loss"):
-        raise EcgfuseError(f"--rank-by: this task has no {key}. Use {' or '.join(task.headline)}.")
+    task = TASKS[params.dataset.kind if params.evaluate.positive is None else "two_classes"]
+    key, offered = rank_by or task.ranked_by, [*task.headline, *task.compared]
+    if not task.numeric:
+        offered += ["macro_auc", "macro_average_precision", "log_loss"]
+    # Every model's intervals are made to cover the same share of the validation data.
+    offered = [each for each in dict.fromkeys(offered) if each != "coverage"]
+    if key not in offered:
+        raise EcgfuseError(f"--rank-by: this task has no {key}. Use one of {', '.join(offered)}.")
     trials = list(run_grid(grid))
-    if done := ranked([trial for trial in trials if trial], key):
-        shown = list(dict.fromkeys([*task.headline, "log_loss", key]))
+    if done := ranked([trial for trial in trials if trial], key, key in task.lower_is_better):
+        shown = [each for each in offered if each in (*task.headline, "log_loss", key)]
         rows = [
             [
                 trial.name,

@@ -7,23 +7,27 @@ import pandas as pd
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.bootstrap import differences
 from ecgfuse.evaluation.predictions import classes_of, outcomes_of, task_of
+from ecgfuse.evaluation.summary import better_side
 
 _SEGMENT = ["recording", "lead", "start_s"]
 _SEED = 0
+_BETTER = {1: "b", 0: None, -1: "a"}
 
 
 def compare_predictions(a: pd.DataFrame, b: pd.DataFrame, names: tuple[str, str]) -> dict[str, Any]:
-    """Each score of `a` and `b`, and `b` minus `a` with its paired 95% interval."""
-    classes = sorted(classes_of(a))
-    if classes != sorted(classes_of(b)):
+    """Return each score of `a` and `b`, and `b` minus `a` with its paired 95% interval."""
+    if sorted(classes_of(a)) != sorted(classes_of(b)):
+        outcomes = [", ".join(sorted(classes_of(table))) or "a number" for table in (a, b)]
         raise EcgfuseError(
-            f"{names[0]} has the classes {', '.join(classes)} and {names[1]} has "
-            f"{', '.join(sorted(classes_of(b)))}. Compare experiments on the same task."
+            f"{names[0]} predicts {outcomes[0]} and {names[1]} predicts {outcomes[1]}. Compare "
+            "experiments on the same task."
         )
     a, b = _paired(a, b, names)
     task = task_of(a, b)
     first, second = outcomes_of(a, task), outcomes_of(b, task)
-    (gains,) = differences(second, [first], task.headline, _SEED)
+    # Prediction intervals that cover more are not thereby better.
+    keys = [key for key in task.headline if key != "coverage"]
+    (gains,) = differences(second, [first], keys, _SEED)
     return {
         "a": names[0],
         "b": names[1],
@@ -33,13 +37,14 @@ def compare_predictions(a: pd.DataFrame, b: pd.DataFrame, names: tuple[str, str]
             key: {"a": first.scores[key], "b": second.scores[key], **gain}
             for key, gain in gains.items()
         },
+        "better": {key: _BETTER[better_side(task, key, gain)] for key, gain in gains.items()},
     }
 
 
 def _paired(
     a: pd.DataFrame, b: pd.DataFrame, names: tuple[str, str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Both tables in one order. Folds may differ, and so may the leads of whole recordings."""
+    """Put both tables in one order. Folds may differ, and so may the leads of whole recordings."""
     keys = ["recording"] if a["recording"].is_unique and b["recording"].is_unique else _SEGMENT
     for name, table in zip(names, (a, b), strict=True):
         if not set(keys) <= set(table) or table.duplicated(keys).any():

@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 from ecgfuse.arrays import Floats, Indices, Mask
 from ecgfuse.evaluation.resampling import TAIL, Measure, observed, percentiles, resample, tally
 from ecgfuse.tasks.metrics import Scores, ratio
+from ecgfuse.tasks.outcomes import Outcomes
 
 THRESHOLDS = np.arange(1, 100) / 100
 
@@ -22,10 +23,18 @@ _NEWTON_STEPS = 40
 _MOST_GROUPS, _ROWS_PER_GROUP = 10, 10
 
 
-def forecast_scores(
+def of_positive(outcomes: Outcomes) -> tuple[Floats, Mask, Indices]:
+    """Return `probability`, `truth` and `patients` for the positive class, where it is known."""
+    positive = outcomes.task.classes.index(str(outcomes.task.positive))
+    known = ~np.isnan(outcomes.targets[:, positive])
+    patients = np.unique(outcomes.patients[known], return_inverse=True)[1]
+    return outcomes.outputs[known, positive], outcomes.targets[known, positive] == 1, patients
+
+
+def calibration_line(
     probability: Floats, truth: Mask, patients: Indices, seed: int
 ) -> dict[str, Any]:
-    """Return `brier`, `calibration_slope`, `calibration_intercept` and their `interval`.
+    """Return `calibration_slope`, `calibration_intercept` and their `interval`.
 
     The slope is that of a logistic regression of the truth on the logit. The intercept comes from
     the same regression with the slope held at 1, so it is above 0 if the probabilities are too low
@@ -33,8 +42,8 @@ def forecast_scores(
     """
     logits = logit(np.clip(probability, _FLOOR, 1 - _FLOOR))
     coarse = np.round(logits / _LOGIT_STEP) * _LOGIT_STEP
-    scores = observed(_measure(probability, logits, truth, patients), patients)
-    resampled = resample(_measure(probability, coarse, truth, patients), patients, seed)
+    scores = observed(_measure(logits, truth, patients), patients)
+    resampled = resample(_measure(coarse, truth, patients), patients, seed)
     # If more resamples than a tail holds have an infinite fit, the interval has no end there.
     bounded = {k: v for k, v in resampled.items() if k in scores and np.isnan(v).mean() <= TAIL}
     return {**scores, "interval": percentiles(bounded)}
@@ -82,15 +91,13 @@ def calibration_curve(probability: Floats, truth: Mask) -> pd.DataFrame:
     )
 
 
-def _measure(probability: Floats, logits: Floats, truth: Mask, patients: Indices) -> Measure:
+def _measure(logits: Floats, truth: Mask, patients: Indices) -> Measure:
     levels, level = np.unique(logits, return_inverse=True)
     sides = [tally(level, len(levels), patients, side) for side in (truth, ~truth)]
-    squares = np.bincount(patients, (probability - truth) ** 2)
 
     def measure(weights: Floats) -> Scores:
         positives, negatives = (side @ weights for side in sides)
         return {
-            "brier": squares @ weights / (positives + negatives).sum(axis=0),
             "calibration_slope": _slope(levels, positives, negatives),
             "calibration_intercept": _intercept(levels, positives, negatives),
         }

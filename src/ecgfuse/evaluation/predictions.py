@@ -109,9 +109,13 @@ def patients_of(predictions: pd.DataFrame) -> Indices:
     return np.asarray(pd.factorize(predictions.get("group", predictions["patient"]))[0])
 
 
+def without_personal_details(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that are written. The file goes into git, where age and sex do not."""
+    return predictions.drop(columns=["sex", "age", "confidence"], errors="ignore")
+
+
 def write_predictions(target: Path, predictions: pd.DataFrame) -> None:
-    # This file goes into git, where a patient's age and sex do not belong.
-    write_csv(target, predictions.drop(columns=["sex", "age", "confidence"], errors="ignore"))
+    write_csv(target, without_personal_details(predictions))
 
 
 def read_predictions(source: Path, name: str | None = None) -> pd.DataFrame:

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ecgfuse.arrays import Floats
+from ecgfuse.evaluation.agreement import bland_altman
 from ecgfuse.evaluation.bootstrap import differences, intervals
+from ecgfuse.evaluation.curves import plot_tables
+from ecgfuse.evaluation.forecasts import calibration_line, of_positive
 from ecgfuse.evaluation.predictions import outcomes_of
 from ecgfuse.evaluation.subgroups import Subgroups, usual_subgroups
 from ecgfuse.tasks import Task
@@ -18,10 +21,14 @@ from ecgfuse.tasks.outcomes import Outcomes
 
 @dataclass(frozen=True)
 class Summary:
-    """`metrics` is small and all numbers, for a diff. `details` has the rest. Both are JSON."""
+    """`metrics` is small and all numbers, for a diff. `details` has the rest. Both are JSON.
+
+    `plots` holds the table behind each plot.
+    """
 
     metrics: dict[str, Any]
     details: dict[str, Any]
+    plots: dict[str, pd.DataFrame]
 
 
 def summarize(
@@ -44,21 +51,24 @@ def summarize(
         {"fold": int(fold), **_brief(outcomes_of(rows, task))}
         for fold, rows in predictions.groupby("fold")
     ]
-    beside = _beside(outcomes, baselines or {}, seed)
+    rivals = {name: outcomes.baseline(outputs) for name, outputs in (baselines or {}).items()}
+    beside = _beside(outcomes, rivals, seed)
+    further = _calibration_or_agreement(outcomes, seed)
+    bounds |= further.pop("interval", {})
     subgroups = {
         column: {name: _subgroup(predictions[rows], task, seed) for name, rows in own.items()}
         for column, own in (usual_subgroups(predictions) if groups is None else groups).items()
     }
 
-    metrics = pick(outcomes.scores, task.headline) | outcomes.scores
-    metrics["interval"] = pick(bounds, task.headline)
+    metrics = pick(outcomes.scores, task.headline) | further | outcomes.scores
+    metrics["interval"] = pick(bounds, [*task.headline, *further])
     if len(folds) > 1:
         metrics["fold_std"] = spread(folds, task.compared)
     if "uncertain" in predictions:
         sure = ~predictions["uncertain"].to_numpy(bool)
         risk = ratio((1 - outcomes.correct[sure]).sum(), sure.sum())
         metrics["abstention"] = rounded({"coverage": sure.mean(), "risk": risk})
-    ends = task.compared[0], task.compared[-1]
+    ends = *judged_by(task), task.compared[-1]
     for key, rows in {"baselines": beside, "databases": subgroups.get("database")}.items():
         if rows:
             metrics[key] = {name: pick(found, ends) for name, found in rows.items()}
@@ -74,16 +84,30 @@ def summarize(
         "baselines": beside,
         "subgroups": subgroups,
     }
-    return Summary(metrics, details)
+    plots = plot_tables(outcomes, predictions.get("confidence"), seed, rivals.get("age_sex"))
+    return Summary(metrics, details, plots)
+
+
+def judged_by(task: Task) -> tuple[str, str]:
+    """Return the two scores on which a model must beat another, as one alone can mislead."""
+    # The later scores of a positive class depend on a threshold, which baselines do not have.
+    second = 1 if task.positive is not None or task.numeric else -1
+    return task.compared[0], task.compared[second]
+
+
+def better_side(task: Task, key: str, difference: Mapping[str, float]) -> int:
+    """Return 1 if the interval of a difference shows a gain, -1 for a loss, and otherwise 0."""
+    side = int(difference["low"] > 0) - int(difference["high"] < 0)
+    return -side if key in task.lower_is_better else side
 
 
 def pick(scores: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
-    """Those of `keys` that the data define."""
+    """Return those of `keys` that the data define."""
     return {key: scores[key] for key in keys if key in scores}
 
 
 def spread(folds: list[dict[str, Any]], keys: Iterable[str]) -> dict[str, float]:
-    """The standard deviation of each score that all `folds` have."""
+    """Return the standard deviation of each score that all `folds` have."""
     return rounded({k: np.std([fold.get(k, np.nan) for fold in folds], ddof=1) for k in keys})
 
 
@@ -109,13 +133,20 @@ def _brief(outcomes: Outcomes) -> dict[str, Any]:
     return pick(outcomes.scores, ("units", "patients", *outcomes.task.compared, "classes_scored"))
 
 
-def _beside(model: Outcomes, baselines: Mapping[str, Floats], seed: int) -> dict[str, Any]:
-    """Each baseline's scores, and the model's `gain` over it."""
-    others = [model.baseline(outputs) for outputs in baselines.values()]
-    gains = differences(model, others, model.task.compared, seed) if others else []
+def _calibration_or_agreement(outcomes: Outcomes, seed: int) -> dict[str, Any]:
+    """Return the scores that need a fit of their own, which subgroups and baselines go without."""
+    if outcomes.task.numeric:
+        return bland_altman(outcomes.outputs[:, 0], outcomes.targets[:, 0], outcomes.patients, seed)
+    return {} if outcomes.task.positive is None else calibration_line(*of_positive(outcomes), seed)
+
+
+def _beside(model: Outcomes, rivals: Mapping[str, Outcomes], seed: int) -> dict[str, Any]:
+    """Return each baseline's scores, and as `gain` the model's scores minus those."""
+    keys = model.task.compared
+    gains = differences(model, list(rivals.values()), keys, seed) if rivals else []
     return {
-        name: {**pick(other.scores, model.task.compared), "gain": gain}
-        for name, other, gain in zip(baselines, others, gains, strict=True)
+        name: {**pick(other.scores, keys), "gain": gain}
+        for (name, other), gain in zip(rivals.items(), gains, strict=True)
     }
 
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from ecgfuse.atomic import write_json
 from ecgfuse.errors import say, warn
-from ecgfuse.evaluation.curves import plot_tables
-from ecgfuse.evaluation.predictions import outcomes_of, pool, write_predictions
+from ecgfuse.evaluation.predictions import pool, write_predictions
 from ecgfuse.evaluation.splits import describe_leak, leaked_patients, read_split
 from ecgfuse.evaluation.subgroups import subgroups_of
 from ecgfuse.evaluation.summary import database_warnings, summarize
@@ -21,15 +20,12 @@ from ecgfuse.training.folds import held_out
 def run(study: Study) -> None:
     params, unit = study.params, study.params.evaluate.unit
     cohort, split, model = open_cohort(study), read_split(study.split), read_model(study.model)
-    task, predictions = (
-        model.card.task_kind,
-        held_out(model, cohort, split, params, open_features(study)),
-    )
+    task = model.card.task_kind
+    predictions = held_out(model, cohort, split, params, open_features(study))
     tested, baselines = np.flatnonzero((split.roles == "test").any(axis=0)), {}
     for k, name in enumerate(read_attributes(study.baselines)["names"]):
-        baselines[name] = pool(cohort, tested, read_array(study.baselines, f"p{k}")[tested], unit)[
-            1
-        ]
+        outputs = read_array(study.baselines, f"p{k}")[tested]
+        baselines[name] = pool(cohort, tested, outputs, unit)[1]
     subgroups = subgroups_of(cohort, predictions["segment"].to_numpy(), params.evaluate.subgroups)
     groups = cohort.attributes.get("class_groups", {})
     summary = summarize(predictions, task, params.seed, baselines, subgroups, groups)
@@ -37,9 +33,7 @@ def run(study: Study) -> None:
     leaked, simulated = leaked_patients(split), bool(cohort.attributes["simulated"])
     warnings = database_warnings(cohort.table["database"], cohort.targets, task)
     write_predictions(study.metrics / "predictions.csv", predictions)
-    for name, table in plot_tables(
-        outcomes_of(predictions, task), predictions.get("confidence")
-    ).items():
+    for name, table in summary.plots.items():
         write_csv(study.metrics / "plots" / f"{name}.csv", table)
     rules = [{"fold": k, **fold.calibration.model_dump()} for k, fold in enumerate(model.folds)]
     write_json(

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ecgfuse.analysis.explanation_files import ClassExplanation, read_explanations
+from ecgfuse.evaluation.wording import heading
 from ecgfuse.report.analyses_maps import SIDE, explained_views, tinted, to_peak, to_range
 from ecgfuse.report.charts import Axis, Line, line_chart
 from ecgfuse.report.images import embed_image
-from ecgfuse.report.wording import heading
 from ecgfuse.tables import read_csv
 
 Json = Mapping[str, Any]

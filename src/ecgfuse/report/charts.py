@@ -1,7 +1,7 @@
-"""Line charts, laid out for the `chart` macro of `pieces.html`."""
+"""Line charts as data, and their layout for the `chart` macro of `pieces.html`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,8 @@ from ecgfuse.arrays import Floats
 
 # The plot's box inside a 340 x 280 picture, which a phone shows at about its own size.
 LEFT, RIGHT, TOP, BOTTOM = 52, 324, 10, 238
+
+Scale = Callable[[Any], list[float]]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Axis:
 class Line:
     """Lines of one name share a colour and a legend entry. A `guide` is grey and dashed.
 
-    A `radius`, for all points or for each, draws them as dots.
+    A `radius`, for all points or for each, draws them as dots. `band` gives the low and the high
+    end of an interval at each point, and is shaded.
     """
 
     name: str
@@ -38,6 +41,22 @@ class Line:
     radius: ArrayLike = 0
     joined: bool = True
     guide: bool = False
+    band: tuple[ArrayLike, ArrayLike] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """What a figure shows. The report draws it in its page, and a manuscript as a file."""
+
+    title: str
+    x: Axis
+    y: Axis
+    lines: Sequence[Line]
+    caption: str
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        return line_chart(self.title, self.x, self.y, self.lines)
 
 
 def line_chart(title: str, x: Axis, y: Axis, lines: Sequence[Line]) -> dict[str, Any]:
@@ -57,8 +76,10 @@ def line_chart(title: str, x: Axis, y: Axis, lines: Sequence[Line]) -> dict[str,
     drawn = []
     for line, table in zip(lines, tables, strict=True):
         points = list(zip(across(table[:, 0]), down(table[:, 1]), table[:, 2], strict=True))
+        outline = [] if line.band is None else _outline(line.x, *line.band, across, down)
         drawn.append(
             {
+                "band": " ".join(f"{a:g},{b:g}" for a, b in outline),
                 "style": styles[line.name],
                 "points": " ".join(f"{a:g},{b:g}" for a, b, _ in points if line.joined),
                 "dots": [(a, b, round(float(r), 1)) for a, b, r in points if r],
@@ -77,6 +98,14 @@ def line_chart(title: str, x: Axis, y: Axis, lines: Sequence[Line]) -> dict[str,
         "lines": drawn,
         "legend": [(name, style) for name, style in styles.items() if name],
     }
+
+
+def _outline(
+    x: ArrayLike, low: ArrayLike, high: ArrayLike, across: Scale, down: Scale
+) -> list[tuple[float, float]]:
+    """Go along the low end of a band, and back along its high end."""
+    there, back = (list(zip(across(x), down(end), strict=True)) for end in (low, high))
+    return there + back[::-1]
 
 
 def _points(line: Line) -> Floats:

@@ -30,7 +30,12 @@ def flatten(key: str, value: Any) -> Iterator[tuple[str, str]]:
 def _text(value: Any) -> str:
     if not isinstance(value, str):
         return json.dumps(value)
-    # A full path names its owner's machine. The Windows form reads both kinds of slash.
+    return without_folders(value)
+
+
+def without_folders(value: str) -> str:
+    """Shorten a full path, which names its owner's machine."""
+    # The Windows form reads both kinds of slash.
     path = PureWindowsPath(value)
     return f"…/{path.name}" if path.root and path.name else value
 

@@ -1,7 +1,8 @@
 """Score a saved model on another database, outside any study."""
 
+import json
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,45 +17,114 @@ from ecgfuse.datasets import DatasetOptions
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.evaluation.assign_roles import group_patients
 from ecgfuse.evaluation.overlap import describe_overlap
-from ecgfuse.evaluation.predictions import outcomes_of, tabulate
+from ecgfuse.evaluation.predictions import outcomes_of, tabulate, without_personal_details
 from ecgfuse.evaluation.scoring import Unit
-from ecgfuse.evaluation.summary import database_warnings, pick, spread, summarize
+from ecgfuse.evaluation.subgroups import subgroups_of
+from ecgfuse.evaluation.summary import Summary, database_warnings, pick, spread, summarize
 from ecgfuse.inference.leads import ANY_LEAD
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.inference.results import UNREADABLE
 from ecgfuse.inference.saved import ModelCard
 from ecgfuse.progress import progress
+from ecgfuse.report.examples import Example, read_examples, worst_mistakes
+from ecgfuse.report.results import Results
+from ecgfuse.report.study_page import report_page
+from ecgfuse.tables import format_csv
 from ecgfuse.workflows.external_data import Prepared, prepare
 
 _TASK_WINDOWS = 96
 _MOST_LISTED = 12
 
 
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """`scores` has the keys of a study's `metrics/test.json`, then what was scored and left out."""
+
+    scores: dict[str, Any]
+    predictions: pd.DataFrame
+    results: Results
+    mistakes: Sequence[Example]
+
+    def files(self) -> dict[str, str]:
+        """Return the content of each file that `ecgfuse evaluate --out` writes."""
+        tables = {
+            "predictions": without_personal_details(self.predictions),
+            "excluded": self.results.excluded,
+            **{f"plots/{name}": rows for name, rows in self.results.plots.items() if len(rows)},
+        }
+        return {
+            "report.html": report_page(self.results, self.mistakes),
+            "test.json": json.dumps(self.scores, indent=2, ensure_ascii=False) + "\n",
+            "details.json": json.dumps(self.results.details, indent=2, ensure_ascii=False) + "\n",
+            **{f"{name}.csv": format_csv(table) for name, table in tables.items()},
+        }
+
+
 def score_on(
-    predictor: Predictor, options: DatasetOptions, fold: int | None = None
-) -> dict[str, Any]:
-    """Return the keys of a study's `metrics/test.json`, then what was scored and left out."""
+    predictor: Predictor,
+    options: DatasetOptions,
+    fold: int | None = None,
+    subgroups: Sequence[str] = (),
+) -> Evaluation:
+    """Score the average of the fold models, which is what `predict` uses, or one `fold`."""
     card, folds = predictor.card, predictor.fold_numbers(fold)
+    rules = [predictor.folds[number].calibration for number in folds]
+    unit: Unit = "segment" if options.labels_beats else card.unit
     with TemporaryDirectory(prefix="ecgfuse-evaluate-") as folder:
         data = prepare(card, options, Path(folder))
         cohort, segments, ambiguous = _translated(data)
+        for column in subgroups:
+            cohort.column(column)
+        task, groups = cohort.task, group_patients(cohort.table)
         outputs = _outputs(predictor, folds, cohort, options.leads, segments)
-    unit: Unit = "segment" if options.labels_beats else card.unit
-    overlap = describe_overlap(card.dataset, options.name)
-    scores, counts = _scores(predictor, folds, cohort, segments, outputs, unit)
-    return {
-        **scores,
+        predictions = tabulate(cohort, task, segments, outputs, rules, unit, groups=groups)
+        mistakes = read_examples(cohort, {}, worst_mistakes(predictions, task))
+    summary = _summary(cohort, predictions, subgroups)
+    overlaps = [*filter(None, [describe_overlap(card.dataset, options.name)])]
+    metrics = summary.metrics | {
         # A model keeps no list of its patients, so an overlap cannot be counted.
-        "leaked_patients": None if overlap else 0,
+        "leaked_patients": None if overlaps else 0,
         "simulated": options.name == "simulated",
+    }
+    if len(folds) > 1:
+        # This is the spread of the fold models when each is scored alone.
+        singly = [
+            outcomes_of(tabulate(cohort, task, segments, [each], [rule], unit), task).scores
+            for each, rule in zip(outputs, rules, strict=True)
+        ]
+        metrics["fold_std"] = spread(singly, task.compared)
+    cautions = list(_cautions(card, options, data, cohort, segments))
+    confounded = database_warnings(
+        cohort.table["database"].iloc[segments], cohort.targets[segments], task
+    )
+    scores = {
+        **dict.fromkeys(task.headline),
+        **metrics,
         "dataset": options.name,
         "task": options.task_name,
         "unit": unit,
-        **counts,
+        **pick(summary.details, ("confusion", "partly_known", "counts")),
         "other_classes": data.other_classes,
         "excluded": data.excluded + ambiguous,
-        "warnings": [*filter(None, [overlap]), *_cautions(card, options, data, cohort, segments)],
+        "warnings": overlaps + cautions + confounded,
     }
+    rule = rules[0].median(rules).model_dump(mode="json")
+    excluded = pd.DataFrame(ambiguous, columns=["recording", "reason"])
+    banners = [text.replace("--json", "excluded.csv") for text in cautions]
+    results = Results(
+        parameters=card.model_dump(mode="json", exclude={"names"}),
+        attributes={**cohort.attributes, "pictures": card.pictures, "warnings": banners},
+        task=task,
+        segments=cohort.table.assign(group=groups).iloc[segments],
+        targets=cohort.targets[segments],
+        roles=None,
+        excluded=pd.concat([cohort.excluded, excluded], ignore_index=True),
+        metrics=metrics,
+        details={"unit": unit, **summary.details, "calibration": [rule], "warnings": confounded},
+        plots=summary.plots,
+        overlaps=overlaps,
+    )
+    return Evaluation(scores, predictions, results, mistakes)
 
 
 def _translated(data: Prepared) -> tuple[Cohort, Indices, list[dict[str, str]]]:
@@ -94,33 +164,12 @@ def _outputs(
     return found[:, np.argsort(segments[segments >= 0])]
 
 
-def _scores(
-    predictor: Predictor,
-    folds: Sequence[int],
-    cohort: Cohort,
-    segments: Indices,
-    outputs: Floats,
-    unit: Unit,
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Score the average of the fold models, which is what `predict` uses.
-
-    `fold_std` is the spread of those models when each is scored alone.
-    """
-    task, groups = cohort.task, group_patients(cohort.table)
-    rules = [predictor.folds[fold].calibration for fold in folds]
-    predictions = tabulate(cohort, task, segments, outputs, rules, unit, groups=groups)
+def _summary(cohort: Cohort, predictions: pd.DataFrame, subgroups: Sequence[str]) -> Summary:
     # The mean target of these data is the best that any constant answer could do.
-    targets = cohort.targets[predictions["segment"]]
-    constant = np.tile(np.nan_to_num(targets, nan=1).mean(axis=0), (len(targets), 1))
-    summary = summarize(predictions, task, 0, {task.constant: constant})
-    scores = dict.fromkeys(task.headline) | summary.metrics
-    if len(folds) > 1:
-        singly = [
-            outcomes_of(tabulate(cohort, task, segments, [each], [rule], unit), task).scores
-            for each, rule in zip(outputs, rules, strict=True)
-        ]
-        scores["fold_std"] = spread(singly, task.compared)
-    return scores, pick(summary.details, ("confusion", "partly_known", "counts"))
+    units = predictions["segment"].to_numpy()
+    constant = np.tile(np.nan_to_num(cohort.targets[units], nan=1).mean(axis=0), (len(units), 1))
+    groups = subgroups_of(cohort, units, subgroups)
+    return summarize(predictions, cohort.task, 0, {cohort.task.constant: constant}, groups)
 
 
 def _cautions(
@@ -135,7 +184,7 @@ def _cautions(
         yield f"These labels count as the model's classes: {assumed}."
     if data.other_classes:
         listed = [f"{label} ({n:,})" for label, n in data.other_classes.items()]
-        counts = ", ".join(listed[:_MOST_LISTED]) + " and more" * (len(listed) > _MOST_LISTED)
+        counts = ", ".join(listed[:_MOST_LISTED]) + (" and more" if listed[_MOST_LISTED:] else "")
         yield f"Labels that the model lacks are not scored: {counts}."
     present = (cohort.targets[segments] == 1).any(axis=0) | cohort.task.numeric
     absent = [name for name in compress(card.classes, ~present) if name != UNREADABLE]
@@ -147,5 +196,3 @@ def _cautions(
         )
         yield f"The data has no {', '.join(absent)}. The means are over the other classes{note}."
     yield from data.warnings
-    databases = cohort.table["database"].iloc[segments]
-    yield from database_warnings(databases, cohort.targets[segments], cohort.task)

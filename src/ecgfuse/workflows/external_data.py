@@ -12,8 +12,10 @@ from ecgfuse.cohort.cutting import cut
 from ecgfuse.cohort.recordings import Recordings, denoise
 from ecgfuse.datasets import DATABASES, DatasetOptions
 from ecgfuse.datasets.choosing import NOT_CHOSEN, NOT_IN_SUBSET
+from ecgfuse.datasets.label_table import find_heading
 from ecgfuse.datasets.selection import Selection, select_records
 from ecgfuse.errors import EcgfuseError, warn
+from ecgfuse.formats.cells import read_cells
 from ecgfuse.formats.leads import standard_name
 from ecgfuse.inference.leads import ANY_LEAD
 from ecgfuse.inference.saved import ModelCard
@@ -62,6 +64,10 @@ def choose_dataset(
             "--dataset custom needs your files. Pass --path with a label table, or a folder with "
             "a folder per class."
         )
+    if name != "custom" and (keys.get("label") or keys.get("digitize")):
+        raise EcgfuseError(f"--label and --digitize describe your own files, not {name}.")
+    if name == "custom" and card.task_kind.numeric and not keys.get("label"):
+        keys["label"] = _column_of(card, Path(keys["path"]))
     if name != "custom":
         _check_input(card, name, SIGNALS.name)
     given = {"name": name, "task": _task(card, name, task), "leads": _leads(card, name, leads)}
@@ -103,6 +109,12 @@ def prepare(card: ModelCard, options: DatasetOptions, folder: Path) -> Prepared:
         [{"recording": name, "reason": why} for name, why in excluded.itertuples(index=False)],
         [*changed, *raw.attributes["warnings"], *_too_slow(card, raw)],
     )
+
+
+def _column_of(card: ModelCard, table: Path) -> str | None:
+    """Return the heading of the number that the model predicts, if the table has one."""
+    rows = read_cells(table) if table.is_file() else []
+    return next(filter(None, (find_heading(card.classes[0], row) for row in rows[:20])), None)
 
 
 def _task(card: ModelCard, name: str, given: str | None) -> str:
@@ -148,7 +160,7 @@ def _match(card: ModelCard, options: DatasetOptions, labels: Sequence[str]) -> L
     if match.classes or not labels:
         return match
     where = options.path or f"task {options.task_name} of {options.name}"
-    listed = ", ".join(sorted(labels)[:12]) + ", ..." * (len(labels) > 12)
+    listed = ", ".join(sorted(labels)[:12]) + (", ..." if len(labels) > 12 else "")
     raise EcgfuseError(
         f"{where} has no class in common with the model: it has {listed}, and the model has "
         f"{', '.join(card.classes)}. Use data with the model's labels."

@@ -36,9 +36,9 @@ def run_grid(grid: Sequence[str]) -> Iterator[Trial | None]:
             yield None
 
 
-def ranked(trials: Sequence[Trial], score: str) -> list[Trial]:
-    """The best first, and last those whose validation data do not define `score`."""
-    sign = 1 if score == "log_loss" else -1
+def ranked(trials: Sequence[Trial], score: str, lower_is_better: bool) -> list[Trial]:
+    """Put the best first, and last those whose validation data do not define `score`."""
+    sign = 1 if lower_is_better else -1
     return sorted(trials, key=lambda t: (score not in t.scores, sign * t.scores.get(score, 0)))
 
 
