@@ -47,6 +47,7 @@ _SERIAL_MONITOR = _FEW_LINES + (
 _XML = rb"\s*(<.*)?<(\w+:)?(RestingECG|AnnotatedECG|restingecgdata|CardiologyXML)\b"
 _MORTARA = rb"\s*(<.*)?<ECG\b.*\b(UNITS_PER_MV|ACQUISITION_TIME)="
 _DICOM = rb".{128}DICM|[\x02\x08]\0.\0.{4,200}1\.2\.840\.10008\."
+_PICTURE = rb"\x89PNG\r\n|\xff\xd8\xff"
 _HDF5 = rb"\x89HDF\r\n"
 _NUMBERS = _FEW_LINES + rb"(?:[-+\d.,;:eE \t]{1,500}\r?\n){10}"
 
@@ -74,7 +75,8 @@ READERS = (
     Reader("clinical.biopac:open_biopac", ".acq"),
     Reader("clinical.wav:open_wav", ".wav", rb"(RIFF|RIFX|RF64).{4}WAVE"),
     Reader("devices.atm:open_atm", "", rb"MATLAB [45]|.{20}val\0"),
-    Reader("pdf.report:open_pdf", ".pdf", rb"\s*%PDF-"),
+    Reader("pdf.report:open_pdf", ".pdf", rb"\s*%PDF-", takes_overrides=True),
+    Reader("picture:open_picture", ".png .jpg .jpeg", _PICTURE, takes_overrides=True),
     Reader("arrays.matlab:open_matlab", ".mat", rb"MATLAB \d\.\d MAT-file"),
     Reader("arrays.npy:open_numpy", ".npy .npz", rb"\x93NUMPY|PK\x03\x04.{26}\w+\.npy"),
     Reader("devices.opensignals_hdf5:open_opensignals_hdf5", "", _HDF5),

@@ -233,7 +233,7 @@ def test_another_program_with_embedded_fonts(tmp_path, font_type):
 
 
 def test_pages_without_a_trace(pdf):
-    refused(pdf(PICTURE + text(9, 4, SCALE)), "a scanned page")
+    refused(pdf(PICTURE + text(9, 4, SCALE)), "no ECG trace")
     refused(pdf(text(9, 4, PATIENT) + grid()), "no ECG trace")
 
 

@@ -1,5 +1,6 @@
-"""ECG reports in PDF whose traces are drawn as lines.
+"""ECG reports in PDF.
 
-`content` turns a page into strokes and words, `traces` finds the rows of signal among the strokes,
-`scale` and `labels` say what they mean, `timing` puts them in order, and `samples` reads them off.
+`content` turns a page into strokes, words and pictures. `traces` finds the rows of signal among the
+strokes, and `scale` and `labels` read what the page says of them. `ecgfuse.paper` does the rest.
+`scans` hands it the pages that are pictures.
 """

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgfuse.formats.pdf.drawing import Drawing, Stroke
+from ecgfuse.formats.pdf.drawing import Drawing, Scan, Stroke
 from ecgfuse.formats.pdf.fonts import Font
 from ecgfuse.formats.pdf.syntax import Budget, Matrix, entry, operations
 from ecgfuse.formats.pdf.writing import Style, Writing
@@ -58,14 +58,14 @@ def drawing_of(page: Any, budget: Budget, fonts: dict[int, Font]) -> Drawing:
     state = _State(matrix, _box(_corners(page.mediabox, matrix)))
     painter.run(b"\n".join(map(budget.unpack, streams)), entry(page, "/Resources"), state, 0)
     strokes = [Stroke(np.array(points), pen, clip) for points, pen, clip in painter.lines]
-    return Drawing(strokes, painter.writing.phrases, painter.tiles, painter.has_image)
+    return Drawing(strokes, painter.writing.phrases, painter.tiles, painter.scans)
 
 
 class _Painter:
     def __init__(self, budget: Budget, fonts: dict[int, Font]) -> None:
         self.lines: list[tuple[list[complex], Hashable, _Box]] = []
         self.tiles: set[float] = set()
-        self.has_image = False
+        self.scans: list[Scan] = []
         self.writing = Writing()
         self._budget, self._fonts = budget, fonts
         self._ends: dict[Hashable, list[complex]] = {}
@@ -112,8 +112,6 @@ class _Painter:
                     state.style.size = operands[1]
                 case "Do":
                     self._draw(entry(resources, "/XObject", operands[0]), resources, state, depth)
-                case "BI":
-                    self.has_image = True
                 case _:
                     glyphs = sum(len(item) for item in operands if isinstance(item, bytes))
                     self._budget.spend(_GLYPH_COST * glyphs)
@@ -143,7 +141,8 @@ class _Painter:
 
     def _draw(self, item: Any, resources: Any, state: _State, depth: int) -> None:
         if entry(item, "/Subtype") != "/Form":
-            self.has_image = True
+            if entry(item, "/Subtype") == "/Image":
+                self.scans.append(Scan(item, (state.matrix.x.conjugate() * state.matrix.y).imag))
             return
         if depth >= _MAX_FORM_DEPTH:
             raise self._budget.exceeded()

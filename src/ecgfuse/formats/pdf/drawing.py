@@ -2,16 +2,9 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Any
 
-from numpy import complex128
-from numpy.typing import NDArray
-
-Points = NDArray[complex128]
-"""Positions as x + iy, so that a multiplication turns the page."""
-
-
-class UnreadablePageError(Exception):
-    """The page has traces whose meaning is in doubt. The text completes "the page ..."."""
+from ecgfuse.paper.rows import Points
 
 
 @dataclass(frozen=True)
@@ -37,13 +30,21 @@ class Phrase:
 
 
 @dataclass(frozen=True)
+class Scan:
+    """A picture on the page, as pypdf's object. `area` is negative if it is drawn mirrored."""
+
+    image: Any
+    area: float
+
+
+@dataclass(frozen=True)
 class Drawing:
     """`tiles` are the sizes of the square patterns that fill areas, as a grid may."""
 
     strokes: list[Stroke]
     phrases: list[Phrase]
     tiles: set[float]
-    has_image: bool
+    scans: list[Scan]
 
     @property
     def text(self) -> str:

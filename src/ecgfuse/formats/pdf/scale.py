@@ -1,15 +1,16 @@
-"""The paper speed and the gain of a page, from its text, its grid and its calibration pulse."""
+"""The paper speed and the gain that a page states, and the size of its grid."""
 
 import math
 import re
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
 
 import numpy as np
 
-from ecgfuse.formats.pdf.drawing import Drawing, UnreadablePageError
-from ecgfuse.formats.pdf.traces import Pulse, Row
+from ecgfuse.formats.overrides import Overrides
+from ecgfuse.formats.pdf.drawing import Drawing
+from ecgfuse.paper.rows import Pulse, Row, UnreadablePageError
+from ecgfuse.paper.scale import ASK_GAIN, ASK_SPEED, Scale, scale_of
 
 _NUMBER = r"(?<![\d.,])(\d{1,3}(?:[.,]\d+)?)"
 _MM_PER = r"\s*(?:m ?m|мм|毫米)\s*/\s*"
@@ -17,62 +18,23 @@ _SPEED = re.compile(rf"{_NUMBER}{_MM_PER}[sс秒]", re.I)
 _GAIN = re.compile(rf"(?:{_NUMBER}/)?{_NUMBER}{_MM_PER}(?:m ?V|мВ|毫伏)", re.I)
 _LIMB_THEN_CHEST = re.compile(r"\d/\d+(\.\d)? ?mm/mV|limb.{1,40}chest", re.I | re.DOTALL)
 
-_PULSE_S = 0.2
 _MIN_RULES, _MIN_RULE_MM = 8, 3.0
 _SHRINKING = (0.45, 1.6)
 
 
-@dataclass(frozen=True)
-class Scale:
-    """Lengths on the page. The limb leads and the chest leads may differ in gain."""
-
-    millimetre: float
-    second: float
-    limb_mv: float
-    chest_mv: float
-    warnings: list[str]
-
-    def millivolt(self, lead: str) -> float:
-        return self.chest_mv if lead.startswith("V") else self.limb_mv
-
-
-def scale_of(page: Drawing, rows: list[Row], pulses: list[Pulse], report_text: str) -> Scale:
+def page_scale(
+    page: Drawing, rows: list[Row], pulses: list[Pulse], report_text: str, given: Overrides
+) -> Scale:
     """A page that states no speed or gain takes the one stated elsewhere in the report."""
-    speeds = _speeds(page.text) or _speeds(report_text)
-    gains = _gains(page.text) or _gains(report_text)
+    speeds = [given.speed] if given.speed else _speeds(page.text) or _speeds(report_text)
+    gains = [given.gain] if given.gain else _gains(page.text) or _gains(report_text)
     if len(speeds) > 1:
-        raise UnreadablePageError("states more than one paper speed")
+        raise UnreadablePageError("states more than one paper speed", ASK_SPEED)
     if len(gains) > 1 + bool(_LIMB_THEN_CHEST.search(page.text)):
-        raise UnreadablePageError("states more than one gain")
-    pulse = max(pulses, key=lambda pulse: pulse.height, default=None)
-    if not pulse and not (speeds and gains):
-        raise UnreadablePageError("shows neither its mm/s and mm/mV nor a calibration pulse")
-
-    # A page that was fitted to other paper has millimetres of another size.
-    warnings = []
+        raise UnreadablePageError("states more than one gain", ASK_GAIN)
     across, up = (_grid_mm(page, rows, turn) for turn in (1, 1j))
-    if across or up:
-        across, up = across or up, up or across
-    elif pulse and gains:
-        across = up = pulse.height / max(gains)
-    else:
-        across = up = 1.0
-        warnings.append("The page has no grid to measure: it was taken to be at its true size.")
-
-    heights = [gain * up for gain in gains]
-    if pulse:
-        heights = heights or [pulse.height]
-        if not any(0.75 < one.height / height < 1.33 for one in pulses for height in heights):
-            raise UnreadablePageError("has a calibration pulse that contradicts its mm/mV")
-        if not gains and any(other.height < 0.9 * pulse.height for other in pulses):
-            raise UnreadablePageError("has calibration pulses of different heights")
-        if not speeds:
-            speeds = [_speed_by_pulse(pulse.width / across)]
-            warnings.append(
-                f"The page states no paper speed: {speeds[0]:g} mm/s was read from its "
-                f"calibration pulse, which lasts {_PULSE_S:g} s by convention."
-            )
-    return Scale(up, speeds[0] * across, heights[0], heights[-1], warnings)
+    grid = (across or up, up or across) if across or up else None
+    return scale_of(speeds[0] if speeds else None, gains, grid, pulses, bool(given.gain))
 
 
 def _speeds(text: str) -> list[float]:
@@ -85,13 +47,6 @@ def _gains(text: str) -> list[float]:
 
 def _distinct(numbers: list[str]) -> list[float]:
     return list(filter(None, dict.fromkeys(float(n.replace(",", ".")) for n in numbers)))
-
-
-def _speed_by_pulse(width_mm: float) -> float:
-    for speed in (25.0, 50.0):
-        if math.isclose(width_mm / _PULSE_S, speed, rel_tol=0.2):
-            return speed
-    raise UnreadablePageError("does not show its paper speed")
 
 
 def _grid_mm(page: Drawing, rows: list[Row], turn: complex) -> float:

@@ -1,12 +1,12 @@
 """Which strokes are signal and which are calibration pulses. Lengths are millimetres of paper."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from ecgfuse.formats.pdf.drawing import Drawing, Points, Stroke, UnreadablePageError
+from ecgfuse.formats.pdf.drawing import Drawing, Stroke
+from ecgfuse.paper.rows import Points, Pulse, Row, UnreadablePageError
 
 # A trace advances steadily, in steps far finer than those of a rule, a pulse or a chart.
 _MIN_POINTS, _MIN_WIDTH, _MAX_STEP = 40, 5.0, 0.8
@@ -18,41 +18,6 @@ _MAX_OVERLAP, _MAX_SHIFT = 4.0, 10.0
 
 _MIN_PULSE_HEIGHT, _MAX_PULSE_HEIGHT, _MIN_PULSE_WIDTH, _MAX_PULSE_WIDTH = 2.0, 25.0, 0.9, 15.0
 _MAX_PULSE_EDGE, _MAX_PULSE_DISTANCE = 0.45, 25.0
-
-
-@dataclass(frozen=True)
-class Pulse:
-    height: float
-    width: float
-    level: float
-
-
-@dataclass(frozen=True)
-class Row:
-    """Pieces of trace that follow one another from left to right."""
-
-    pieces: list[Points]
-
-    @property
-    def left(self) -> float:
-        return float(self.pieces[0][0].real)
-
-    @property
-    def right(self) -> float:
-        return float(self.pieces[-1][-1].real)
-
-    @property
-    def level(self) -> float:
-        return float(np.median(np.concatenate(self.pieces).imag))
-
-    @property
-    def step(self) -> float:
-        """Writers leave out points on straight stretches, so the short steps tell the rate."""
-        return float(np.quantile(np.concatenate([np.diff(p.real) for p in self.pieces]), 0.25))
-
-    def between(self, left: float, right: float) -> "Row":
-        cut = (piece[(piece.real >= left) & (piece.real <= right)] for piece in self.pieces)
-        return Row([piece for piece in cut if len(piece) > 1])
 
 
 def upright(drawing: Drawing) -> Drawing | None:

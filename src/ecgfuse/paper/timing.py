@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.formats.pdf.labels import Named
-from ecgfuse.formats.pdf.scale import Scale
-from ecgfuse.formats.pdf.traces import Row
+from ecgfuse.paper.rows import Named, Row
+from ecgfuse.paper.scale import Scale
 
 # Anything shorter is an averaged beat, unless it ends a longer strip.
 _MIN_SECONDS = 1.5
@@ -48,8 +47,13 @@ Strip = list[Block]
 """Blocks of the same leads, each going on where the one before it ends."""
 
 
-def blocks_of(page: int, named: Named, scale: Scale) -> list[Block]:
-    """Several if the page goes through its leads again. Else the longest trace of each lead."""
+def blocks_of(
+    page: int, named: Named, scale: Scale, shortest_s: float = _MIN_SECONDS
+) -> list[Block]:
+    """Several if the page goes through its leads again. Else the longest trace of each lead.
+
+    A trace shorter than `shortest_s` is taken for an averaged beat, and left out.
+    """
     names = [name for name, _ in named]
     size = len(set(names))
     size = size if names == names[:size] * (len(names) // size) else len(names)
@@ -57,10 +61,10 @@ def blocks_of(page: int, named: Named, scale: Scale) -> list[Block]:
     for start in range(0, len(named), size):
         leads: dict[str, Row] = {}
         for name, row in named[start : start + size]:
-            row = _without_beats(row, _MIN_SECONDS * scale.second)
+            row = _without_beats(row, shortest_s * scale.second)
             if name not in leads or _width(row) > _width(leads[name]):
                 leads[name] = row
-        long = {n: row for n, row in leads.items() if _width(row) >= _MIN_SECONDS * scale.second}
+        long = {n: row for n, row in leads.items() if _width(row) >= shortest_s * scale.second}
         blocks.append(Block(page, long or leads, scale))
     return blocks
 
@@ -105,8 +109,7 @@ def _openings(strips: list[Strip]) -> dict[str, Floats]:
         x = block.left + np.linspace(0, _MIN_SECONDS, 500) * block.scale.second
         for lead, row in block.leads.items():
             if row.left < block.left + _GAP_MM:
-                line = np.concatenate(row.pieces)
-                openings[lead] = np.interp(x, line.real, line.imag) / block.scale.millivolt(lead)
+                openings[lead] = row.heights(x) / block.scale.millivolt(lead)
     return openings
 
 

@@ -5,9 +5,8 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from ecgfuse.arrays import Floats
-from ecgfuse.formats.clinical.spans import Span
-from ecgfuse.formats.pdf.labels import INVERTED_AVR
-from ecgfuse.formats.pdf.timing import Block, Strip
+from ecgfuse.paper.layout import INVERTED_AVR
+from ecgfuse.paper.timing import Block, Strip
 
 _MAX_SHORTFALL_S = 0.025
 _MIN_GAP_MM = 0.25
@@ -19,9 +18,12 @@ def drawn_rate_hz(strips: list[Strip]) -> float:
     return round(rate_hz) if abs(rate_hz - round(rate_hz)) < 0.002 * rate_hz else float(rate_hz)
 
 
-def spans_of(strip: Strip, rate_hz: float) -> list[Span]:
-    """Each lead in millivolts about its median, since a page does not mark zero."""
-    spans = []
+def leads_of(strip: Strip, rate_hz: float) -> list[tuple[str, Floats, int]]:
+    """Each lead's name, its millivolts, and the number of its first sample.
+
+    The millivolts are about the lead's median, since a page does not mark zero.
+    """
+    leads = []
     for lead in strip[0].leads:
         parts = [_sampled(block, lead, rate_hz, _count(block, strip, rate_hz)) for block in strip]
         lifts = np.cumsum([0, *_drops(parts, strip)])
@@ -32,8 +34,8 @@ def spans_of(strip: Strip, rate_hz: float) -> list[Span]:
         present = np.flatnonzero(np.isfinite(values))
         values = values[present[0] : present[-1] + 1] - np.median(values[present])
         name, sign = ("aVR", -1) if lead == INVERTED_AVR else (lead, 1)
-        spans.append(Span(name, sign * values, 1.0, int(present[0])))
-    return spans
+        leads.append((name, sign * values, int(present[0])))
+    return leads
 
 
 def _count(block: Block, strip: Strip, rate_hz: float) -> int:
