@@ -49,7 +49,8 @@ def test_it_is_small_our_own_and_has_a_card(name):
     assert sum(file.stat().st_size for file in (FOLDER / name).rglob("*.*")) <= 3_000_000
     card = read_model(FOLDER / name).card
     assert {encoder.weights for encoder in card.encoders.values()} == {"random"}
-    assert len(card.views) > 1 and "image" in {view.output for view in card.views.values()}
+    fuses = len(card.views) > 1 and "image" in {view.output for view in card.views.values()}
+    assert fuses or name == "beats"
     assert name in run("models").stdout and "not a medical device" in run("models", name).stdout
 
 
@@ -58,7 +59,7 @@ def test_they_predict_without_pytorch_pandas_or_zarr(tmp_path):
     script = f"""import ecgfuse, sys
 for name in {[*BUILT_IN]}:
     print(ecgfuse.load_model(name).predict(ecgfuse.read({str(file)!r})).model)
-print({{"torch", "pandas", "zarr"}} & set(sys.modules))"""
+print({{"torch", "xgboost", "pandas", "zarr"}} & set(sys.modules))"""
     assert shell(tmp_path, "python", "-c", script).stdout.split() == [*BUILT_IN, "set()"]
 
 

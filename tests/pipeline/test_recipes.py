@@ -14,7 +14,8 @@ pytestmark = pytest.mark.slow
 
 # test_walkthrough.py runs the first two at full size. Once shrunk, the other two are all but the
 # same as their methods' tests at the end of this file.
-ELSEWHERE = {"demo", "chapman-best", "bimodal-cpu", "transfer-cpu"}
+# test_beat_study.py runs `beats` without SVDB, which is not among the samples.
+ELSEWHERE = {"beats", "demo", "chapman-best", "bimodal-cpu", "transfer-cpu"}
 NAMES = sorted({file.stem for file in (ROOT / "recipes").iterdir()} - ELSEWHERE)
 LIMITS = {"chapman": 60, "ptbxl": 500, "cinc2017": 200, "pool": 100}
 

@@ -12,6 +12,7 @@ from ecgfuse.errors import EcgfuseError, say
 
 BUILT_IN = {
     "rhythm": "Atrial fibrillation, sinus or another rhythm, from any one lead of 9 s or more",
+    "beats": "Normal, supraventricular or ventricular, for each beat of any one lead",
     "diagnosis": "Normal, infarction, ST/T change, conduction or hypertrophy, from 12 leads",
 }
 FOLDER = Path(__file__).parent
