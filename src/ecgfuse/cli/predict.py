@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ecgfuse.cli.columns import print_columns
+from ecgfuse.cli.covariates import GivenCovariates
 from ecgfuse.cli.files import (
     CsvOption,
     FilesArgument,
@@ -24,7 +25,13 @@ from ecgfuse.cli.files import (
     check_outputs,
 )
 from ecgfuse.errors import EcgfuseError, say, warn
-from ecgfuse.inference.builtin import BUILT_IN, FOLDER, STUDY_MODEL, default_model, find_model
+from ecgfuse.inference.builtin import (
+    BUILT_IN,
+    STUDY_MODEL,
+    built_in_folder,
+    default_model,
+    find_model,
+)
 from ecgfuse.inference.results import Prediction
 from ecgfuse.inference.wording import clock, other_episodes
 
@@ -61,12 +68,20 @@ def predict(
     fold: Annotated[
         int | None, typer.Option(metavar="K", help="Use one fold's model, not the mean of all.")
     ] = None,
+    covariate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A covariate that the model needs. Repeat it."),
+    ] = None,
+    covariates: Annotated[
+        Path | None,
+        typer.Option(metavar="TABLE", help="A table of covariates with a `file` column."),
+    ] = None,
     as_json: JsonOption = False,
     as_csv: CsvOption = False,
     report: ReportOption = None,
 ) -> None:
     """Classify recordings or pictures. Exits with 1 if any file is bad or unreadable."""
-    from ecgfuse.inference.prediction import predict_file, predict_source
+    from ecgfuse.inference.prediction import predict_picture, predict_source
     from ecgfuse.inference.predictor import Predictor
     from ecgfuse.report import prediction_table
 
@@ -79,11 +94,12 @@ def predict(
     predictor = Predictor(find_model(model[0]) if model else default_model())
     predictor.fold_numbers(fold)
     card, settings = predictor.card, FileSettings(rate, recording, lead_names, layout, speed, gain)
+    patients = GivenCovariates(covariate or (), covariates, card.covariates)
 
     def classify(path: Path) -> Prediction:
-        if card.pictures or {lead_names, layout, speed, gain} == {None}:
-            return predict_file(predictor, path, rate, lead, recording, fold)
-        return predict_source(predictor, settings.open(path), lead, fold)
+        if card.pictures:
+            return predict_picture(predictor, path, fold, patients.of(path))
+        return predict_source(predictor, settings.open(path), lead, fold, None, patients.of(path))
 
     outcomes, given = answer_each(files, classify, card.pictures), settings.given(lead=lead)
     named = [(str(path), outcome, given) for path, outcome in outcomes]
@@ -112,26 +128,30 @@ def models(
     if name is None:
         print_columns(["model", "what it tells"], [*BUILT_IN.items()])
         say("Research software, not a medical device. `ecgfuse models NAME` prints a model's card.")
-    elif name in BUILT_IN:
-        print((FOLDER / f"{name}.md").read_text("utf-8"), end="")
+    elif folder := built_in_folder(name):
+        print(folder.with_name(f"{folder.name}.md").read_text("utf-8"), end="")
     else:
         raise EcgfuseError(f"{not_one_of('model', name, BUILT_IN)}.")
 
 
 def _print_table(predictions: Sequence[tuple[str, Prediction]], card: "ModelCard") -> None:
-    classes, rows = card.answer_classes, []
+    numeric, rows = card.task_kind.numeric, []
+    headings = ["value", "interval"] if numeric else ["label", *card.answer_classes]
     for name, each in predictions:
         label = ";".join(each.labels) or ("no finding" if each.probabilities else each.label)
         if each.uncertain and each.readable:
             label += " (uncertain)"
-        shares = [f"{p:.3f}" for p in each.probabilities.values()] or [""] * len(classes)
+        details = [f"{p:.3f}" for p in each.probabilities.values()]
+        if each.interval:
+            details = ["{:.4g} to {:.4g}".format(*each.interval)]
+        details = details or [""] * (len(headings) - 1)
         rate = f"{each.heart_rate_bpm:.0f}" if each.heart_rate_bpm else ""
         others = [*dict.fromkeys(event.kind for event in each.events)]
         others += [f"{other} {when}" for other, when in other_episodes(each).items()]
         note = f"also {'; '.join(others)}" if others else ""
-        rows += [[name, label, *shares, rate, note], *_timeline_rows(each)]
+        rows += [[name, label, *details, rate, note], *_timeline_rows(each)]
     if rows:
-        print_columns(["file", "label", *classes, "" if card.pictures else "bpm"], rows)
+        print_columns(["file", *headings, "" if card.pictures else "bpm"], rows)
     for name, each in predictions:
         for warning in each.warnings:
             warn(f"{name}: {warning}")

@@ -30,9 +30,11 @@ def check_events(prediction: Prediction, card: ModelCard, source: Source) -> Pre
     warnings = prediction.warnings
     if not any(_blames_noise(span.reason) for span in timeline):
         warnings = [text for text in warnings if not ("left out" in text and _blames_noise(text))]
-    if telling:
-        # A racing or a missing heartbeat is what made the sampling rate look wrong.
-        warnings = [text for text in warnings if not text.startswith("check the sampling rate")]
+    if telling and any(event.kind == "ventricular" for event in scan.events):
+        # The rhythm is why the rate looked wrong, unless clear complexes are too narrow for it.
+        clear = 2 * scan.survey.sure.sum() > len(scan.survey.sure)
+        explained = "the true rate may be higher" if clear else "the true rate may be"
+        warnings = [text for text in warnings if explained not in text]
     prediction = replace(
         prediction,
         events=scan.events,

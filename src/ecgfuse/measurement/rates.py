@@ -1,7 +1,7 @@
 """The heart rate over time, and the stretches in which it stays slow or fast."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -32,6 +32,10 @@ class Intervals:
     def outside(cls, beats_s: Floats, unreadable: Sequence[Stretch]) -> Self:
         """An interval that touches an `unreadable` stretch may hide beats."""
         return cls(beats_s, ~overlapping(beats_s[:-1], beats_s[1:], unreadable))
+
+    def without(self, stretches: Sequence[Stretch]) -> Self:
+        """A copy in which the intervals that touch `stretches` do not count either."""
+        return replace(self, whole=self.whole & self.outside(self.beats_s, stretches).whole)
 
     @property
     def rr_s(self) -> Floats:
