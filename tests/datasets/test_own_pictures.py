@@ -1,11 +1,16 @@
 """PNG and JPEG files as a study's data."""
 
+import shutil
+
 import numpy as np
+import pages
 import pytest
 from PIL import Image
 
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats import Source
+from ecgfuse.formats.leads import TWELVE_LEADS
 from ecgfuse.formats.picture import decode_picture
 
 
@@ -61,3 +66,25 @@ def test_a_mix_of_pictures_and_recordings_is_refused(write, ingest, path):
     (own / "t.csv").write_text("file,label\nAF/1.png,AF\nSR/1.csv,SR")
     with pytest.raises(EcgfuseError, match=r"pictures \(AF/1.png\) and recordings \(SR/1.csv\)"):
         ingest(name="custom", path=path, rate=100)
+
+
+@pytest.mark.slow
+def test_pictures_of_paper_are_signals_only_if_they_are_digitised(write, ingest):
+    own = write("AF/blank.png", "SR/1.csv", "SR/1.png")
+    drawn = Source.of(simulate("SR", 0, 3)).read(TWELVE_LEADS)
+    page = pages.lay_out(drawn, pages.Style(pitch_mm=27), 3, 4, (1,))
+    Image.fromarray(np.uint8(pages.render(page, 5)[0] * 255)).save(own / "AF" / "page.png")
+    shutil.copy(own / "AF" / "page.png", own / "SR" / "copy.png")
+    result = ingest(name="custom", path="own", rate=100, digitize=True)
+    assert (list(result.labels), result.pictures) == (
+        ["SR/1.csv", "AF/page.png", "SR/copy.png"],
+        False,
+    )
+    assert list(result.excluded) == ["AF/blank.png"]
+    assert "such as SR/1.png, are ignored" in result.warnings[0]
+    recorded, first, copy = result.traces["content"]
+    assert first == copy != recorded
+    assert np.nanstd(result.signals[1]) == pytest.approx(drawn[1].std(), rel=0.15)
+
+    (own / "SR" / "1.csv").unlink()
+    assert ingest(name="custom", path="own").pictures

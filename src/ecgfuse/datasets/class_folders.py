@@ -1,8 +1,7 @@
 """The user's files in a folder per class."""
 
-import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from ecgfuse.datasets.database import in_turn
@@ -10,6 +9,7 @@ from ecgfuse.datasets.files import relative
 from ecgfuse.datasets.label_table import Row
 from ecgfuse.errors import EcgfuseError, Remedy
 from ecgfuse.formats import find_recordings, picture
+from ecgfuse.formats.discovery import list_files
 
 
 def read_class_folders(folder: Path, digitize: bool) -> tuple[list[Row], list[str]]:
@@ -18,7 +18,10 @@ def read_class_folders(folder: Path, digitize: bool) -> tuple[list[Row], list[st
     Pictures are used if they are to be digitised, or if there are no recordings. The classes take
     turns, so that `dataset.limit` keeps some of each.
     """
-    recordings, pictures = find_recordings(folder), sorted(_find_pictures(folder))
+    files, closed = list_files(folder)
+    warnings = [f"{relative(each, folder)} cannot be opened, so it is left out." for each in closed]
+    recordings = find_recordings(folder)
+    pictures = [file for file in files if file.suffix.lower() in picture.SUFFIXES]
     recorded, pictured = (_by_class(folder, each).keys() - {""} for each in (recordings, pictures))
     if not recorded and not pictured:
         raise EcgfuseError(
@@ -27,7 +30,7 @@ def read_class_folders(folder: Path, digitize: bool) -> tuple[list[Row], list[st
             remedy=Remedy("path", "Or set {setting} to a table of `file` and `label`."),
         )
     if not recorded:
-        return list(in_turn(*_by_class(folder, pictures).values())), []
+        return list(in_turn(*_by_class(folder, pictures).values())), warnings
     # Pictures beside recordings are usually plots of them.
     plots = [file for file in pictures if file.parent != folder]
     if digitize:
@@ -37,7 +40,7 @@ def read_class_folders(folder: Path, digitize: bool) -> tuple[list[Row], list[st
     elif len(recorded) < 2 and pictured - recorded:
         recording = next(file for file in recordings if file.parent != folder)
         raise mixed(folder, relative(plots[0], folder), relative(recording, folder))
-    warnings = [
+    warnings += [
         f"The class folders hold recordings, so their {len(plots):,} pictures, such as "
         f"{relative(first, folder)}, are ignored."
         for first in plots[:1]
@@ -62,16 +65,3 @@ def _by_class(folder: Path, files: Iterable[Path]) -> dict[str, list[Row]]:
         label = name.parts[0].strip() if len(name.parts) > 1 else ""
         rows[label].append(Row(name.as_posix(), label))
     return dict(rows)
-
-
-def _find_pictures(folder: Path, visited: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """Yield every picture under `folder`. `visited` stops a link from leading back up."""
-    if folder.resolve() in visited or not os.access(folder, os.R_OK):
-        return
-    for path in folder.iterdir():
-        if path.name.startswith((".", "__MACOSX")):
-            continue
-        if path.is_dir():
-            yield from _find_pictures(path, visited | {folder.resolve()})
-        elif path.suffix.lower() in picture.SUFFIXES:
-            yield path
