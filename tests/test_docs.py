@@ -7,7 +7,6 @@ import shutil
 import tomllib
 from itertools import product
 
-import numpy as np
 import pytest
 from dvc.utils.hydra import apply_overrides
 from ruamel.yaml import YAML
@@ -24,7 +23,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["parameters", "commands"])
+@pytest.mark.parametrize("name", ["parameters", "commands", "reference"])
 def test_the_generated_reference_is_current(name):
     page = runpy.run_path(str(ROOT / "docs" / f"{name}.py"))["page"]()
     assert page == (ROOT / "docs" / f"{name}.md").read_text(), f"run python docs/{name}.py"
@@ -75,9 +74,7 @@ def test_the_packages_are_listed_in_the_order_of_their_imports():
     assert listed == [name for name in contracts["contracts"][0]["layers"] if "|" not in name]
 
 
-def test_the_example_of_a_new_view_draws():
-    (example,) = blocks(ROOT / "docs" / "architecture.md", "python")
+def test_the_page_on_python_runs():
     names = {}
-    exec(example, names)
-    images = names["Slope"](size=32).render(np.sin(np.arange(500.0) / 9)[None], 250)
-    assert images.shape == (1, 32, 32, 1) and images.max() > 200
+    exec("".join(blocks(ROOT / "docs" / "python.md", "python")), names)
+    assert names["scores"].mean() > 0.7 and len(names["features"]) == len(names["y"])

@@ -25,7 +25,24 @@ class Remedy:
 
 
 class EcgfuseError(Exception):
-    """Bad input or a missing resource. The message names the file, the cause and the remedy."""
+    """Bad input or a missing resource. The message names the file, the cause and the remedy.
+
+    Parameters
+    ----------
+    message : str
+        One line of whole sentences.
+    remedy : Remedy, optional
+        The setting that would mend it, which the commands and the page word in their own ways.
+
+    Examples
+    --------
+    >>> import ecgfuse
+    >>> try:
+    ...     ecgfuse.read("absent.edf")
+    ... except ecgfuse.EcgfuseError as error:
+    ...     print(error)
+    absent.edf does not exist...
+    """
 
     def __init__(self, *message: object, remedy: Remedy | None = None) -> None:
         super().__init__(*message)
@@ -53,7 +70,18 @@ def _one_line(text: str) -> str:
 
 
 class EcgfuseWarning(UserWarning):
-    """Something that does not stop the work, but may make its result mislead."""
+    """Something that does not stop the work, but may make its result mislead.
+
+    Parameters
+    ----------
+    message : str
+
+    Examples
+    --------
+    >>> import warnings, ecgfuse
+    >>> with warnings.catch_warnings(action="error", category=ecgfuse.EcgfuseWarning):
+    ...     recording = ecgfuse.simulate()  # Any such warning in here would now be raised.
+    """
 
 
 class _Console(logging.Handler):

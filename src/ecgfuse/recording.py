@@ -15,10 +15,26 @@ MIN_RATE_HZ = 90.0
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`signals` is float32 `(leads, samples)` in millivolts, with NaN where samples are missing.
+    """One ECG in memory.
 
-    `name` is what messages call the recording: its path, never a name from its header.
-    `warnings` holds what the reader had to assume.
+    Parameters
+    ----------
+    signals : array (leads, samples)
+        Millivolts, with NaN where samples are missing.
+    rate_hz : float
+        The sampling rate.
+    leads : tuple of str
+        A name for each row of `signals`, such as `("I", "II")`.
+    name : str, optional
+        What messages call the recording. `read` gives its path, and never a name from its header.
+    warnings : tuple of str, optional
+        What the reader had to assume.
+
+    Examples
+    --------
+    >>> import numpy as np, ecgfuse
+    >>> ecgfuse.Recording(np.zeros((1, 5000)), rate_hz=500, leads=("II",)).leads
+    ('II',)
     """
 
     signals: Floats

@@ -29,9 +29,8 @@ SMALL_ENCODERS = {
     "resnet1d": {"channels": [4]},
 }
 VIEW_FOR = {"image": "trace", "signal": "signal", "table": "rhythm"}
-CONTEXT = {"segment": {"kind": "beats", "context_s": 10, "limit": 2}}
+CONTEXT = {"segment": {"kind": "beats", "context_s": 10, "surroundings_s": 1.5, "limit": 2}}
 NEEDS = {
-    "covariates": {"views.v.columns": ["age", "sex"]},
     "page": {
         "dataset.leads": "all",
         "dataset.limit": 24,

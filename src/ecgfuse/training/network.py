@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from ecgfuse.arrays import Arrays, Floats
 from ecgfuse.inference.fusion import fuse
 from ecgfuse.inference.weights import pack_layers
-from ecgfuse.networks.branch import Branch
+from ecgfuse.networks.branch import Branch, IdentityBranch
 from ecgfuse.training.fusion_options import FusionOptions
 from ecgfuse.training.options import Top
 
@@ -56,14 +56,18 @@ class Network(nn.Module):
         # Batch norm adapts even while only the top is fitted, or unfreezing would undo that fit.
         with torch.set_grad_enabled(torch.is_grad_enabled() and not self.top_only):
             features = [branch(view) for branch, view in zip(self.branches, views, strict=True)]
+        # A table may have gaps. As in prediction, they count as zero once it is standardised.
+        features = [
+            each.nan_to_num() if isinstance(branch, IdentityBranch | nn.Identity) else each
+            for each, branch in zip(features, self.branches, strict=True)
+        ]
         if present is not None:
             pairs = zip(features, self.side_by_side, strict=True)
             features = [_by_window(each, present) if by_lead else each for each, by_lead in pairs]
         if self.training and self.view_dropout.p:
             rows = (each.new_ones(len(each), *[1] * (each.ndim - 1)) for each in features)
             features = [a * self.view_dropout(b) for a, b in zip(features, rows, strict=True)]
-        # A table may have gaps. As in prediction, they count as zero once it is standardised.
-        inputs = self._inputs([torch.where(each.isnan(), 0, each) for each in features])
+        inputs = self._inputs(features)
         logits = torch.stack([top(each) for top, each in zip(self.tops, inputs, strict=True)])
         return logits.float() * self.scale + self.offset
 

@@ -56,11 +56,31 @@ AnyView = Annotated[SerializeAsAny[View], by_kind(VIEWS)]
 
 
 def render(signals: ArrayLike, rate: float, kind: str, **options: Any) -> NDArray[Any]:
-    """Make one view of each row of `signals` (n, samples), sampled at `rate` Hz.
+    """Make one view, such as a scalogram, of each of some signals.
 
-    Images are uint8 (n, height, width, channels); `signal` and the tables are float32 (n, values).
-    One signal (samples,) counts as n = 1. `options` are the view's keys in `params.yaml`.
-    Views of all leads take (n, leads, samples), or (leads, samples) for one window.
+    Parameters
+    ----------
+    signals : array (n, samples)
+        One signal `(samples,)` counts as n = 1. A view of all leads takes `(n, leads, samples)`,
+        or `(leads, samples)` for one window.
+    rate : float
+        The sampling rate in hertz.
+    kind : str
+        The kind of view.
+    **options
+        The view's other keys, as in `params.yaml`.
+
+    Returns
+    -------
+    array
+        Images are uint8 `(n, height, width, channels)`. The view `signal` and the tables are
+        float32 `(n, values)`.
+
+    Examples
+    --------
+    >>> import ecgfuse
+    >>> ecgfuse.render(ecgfuse.simulate().signals[:2], 500, "spectrogram", size=64).shape
+    (2, 64, 64, 3)
     """
     if not isinstance(kind, str) or kind not in VIEWS:
         raise EcgfuseError(f"render: {not_one_of('kind', kind, VIEWS)}.")
