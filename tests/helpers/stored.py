@@ -20,7 +20,8 @@ def store_recordings(
     arrays = [each if each.dtype == np.uint8 else each.astype(np.float32) for each in arrays]
     labels = names if labels is None else list(labels)
     marks = pd.DataFrame(beats, columns=["recording", "time_s", "label"]).astype({"time_s": float})
-    classes = sorted(set(marks["label"] if beats else labels))
+    classes = sorted(name for name in set(marks["label"] if beats else labels) if name[:1] != "?")
+    partly = np.array([[f"?{name}" in label.split(";") for name in classes] for label in labels])
     plain = {"patient": names, "database": "made", "sex": "", "age": np.nan, "official": ""}
     given = {"dataset": "made", "task": None, "task_kind": "single_label", "simulated": True}
     given |= {"classes": classes, "input": "signals", "leads": ["I", "II"][: len(arrays[0])]}
@@ -30,7 +31,7 @@ def store_recordings(
         rows = pd.DataFrame({"recording": names, **plain, "content": names} | dict(table))
         recordings = Recordings(
             rows.assign(rate_hz=float(rate_hz)).join(pd.concat(places, ignore_index=True)),
-            np.equal.outer(labels, classes).astype(np.float32),
+            np.where(partly, np.nan, np.equal.outer(labels, classes)).astype(np.float32),
             pd.DataFrame(dict(columns), dtype=object),
             marks.assign(label=pd.Index(classes).get_indexer(marks["label"])),
             pd.DataFrame(excluded, columns=["recording", "reason"], dtype=object),

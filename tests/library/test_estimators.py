@@ -123,7 +123,10 @@ def test_a_regressor_learns_the_heart_rate_and_saves_its_interval(tmp_path):
 
 def test_covariates_with_gaps_are_fused_and_asked_for():
     labels = np.where(np.arange(len(Y)) % 4 < 2, "old", "young")
-    table = {"age": np.where(labels == "old", 80.0, 30.0), "Ward": ["a", "B", None, "b ", "a", None, "A"] * 4}
+    table = {
+        "age": np.where(labels == "old", 80.0, 30.0),
+        "Ward": ["a", "B", None, "b ", "a", None, "A"] * 4,
+    }
     table["age"][5] = np.nan
     view = {"views.people": {"kind": "covariates", "columns": ["age", "ward"]}}
     model = made(params=view | {"head.c": 10}).fit(X, labels, covariates=table)

@@ -14,6 +14,7 @@ from ecgfuse.cli import (
     evaluate,
     experiments,
     export,
+    manuscript,
     predict,
     render,
     serve,
@@ -50,6 +51,7 @@ for command in (
     sweep.sweep,
     compare.compare,
     evaluate.evaluate,
+    manuscript.manuscript,
     audit.audit,
     export.export,
 ):

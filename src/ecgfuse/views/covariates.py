@@ -24,7 +24,9 @@ class Covariates(View):
     kind: str = "covariates"
     output = "table"
     reads_recording = False
-    columns: tuple[str, ...] = Field(("age", "sex"), min_length=1, description="The columns' headings.")
+    columns: tuple[str, ...] = Field(
+        ("age", "sex"), min_length=1, description="The columns' headings."
+    )
     levels: dict[str, tuple[str, ...]] = Field(
         {},
         description="The values of each column that holds text. They are found in the data, "
