@@ -89,11 +89,6 @@ def choose(records: list[Record], options: SourceOptions) -> tuple[list[Record],
     return chosen, excluded
 
 
-def label_parts(label: Label, options: SourceOptions) -> tuple[list[str], list[str]]:
-    """Return the classes that are present, and those that are unknown."""
-    return sorted(label.present), sorted(label.unknown)
-
-
 def narrowed(label: Label, kept: set[str], kind: Kind) -> Label | None:
     """Restrict a label to the classes `kept`.
 

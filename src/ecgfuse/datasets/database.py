@@ -114,10 +114,6 @@ class Labelling:
     unions: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Findings that stand for one of several others, which the database does not tell apart."""
 
-    @property
-    def multilabel(self) -> bool:
-        return self.kind == "findings"
-
 
 def findings(names: Iterable[str] = (), **more: Any) -> Labelling:
     """Describe a task with several findings a record. Five patients give each of five folds one."""

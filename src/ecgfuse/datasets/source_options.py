@@ -128,10 +128,6 @@ class SourceOptions(Options):
         return self.labelling.labels_beats
 
     @property
-    def multilabel(self) -> bool:
-        return self.kind == "findings"
-
-    @property
     def members(self) -> tuple["Part", ...]:
         """The parts of a pool, whether the study lists them or its name stands for them."""
         members = []
