@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ecgfuse.library.model import load_model
     from ecgfuse.library.simulation import simulate
     from ecgfuse.measurement import measure
+    from ecgfuse.reading.interpreter import interpret
     from ecgfuse.recording import Recording
     from ecgfuse.views import render
 
@@ -25,6 +26,7 @@ __all__ = [
     "Embedder",
     "Recording",
     "Regressor",
+    "interpret",
     "load_model",
     "measure",
     "read",
@@ -39,6 +41,7 @@ _HOMES = {
     "Embedder": "library.embedder",
     "Recording": "recording",
     "Regressor": "library.estimators",
+    "interpret": "reading.interpreter",
     "load_model": "library.model",
     "measure": "measurement",
     "read": "formats",
