@@ -135,6 +135,12 @@ def test_a_module_keeps_its_weights_names_and_reads_stored_pixels(write):
     assert branch(torch.ones(5, 2, 3, 1, dtype=torch.uint8)).shape == (5, 4)
 
 
+def test_an_absolute_import_of_a_neighbour_is_told_the_relative_form(write):
+    write(view="import shared\n" + VIEW, shared="")
+    with pytest.raises(EcgfuseError, match=r"view\.py, line 1: .*`from \.NAME import`"):
+        pixels()
+
+
 def test_two_files_cannot_share_a_kind(write):
     write(a=VIEW, b=VIEW)
     with pytest.raises(EcgfuseError, match=r"b.py, line 4: .* also defined at .*a.py, line 4"):
@@ -173,7 +179,8 @@ def test_an_installed_package_offers_its_classes_through_the_entry_point(tmp_pat
 def test_an_edit_changes_the_fingerprints_of_exactly_the_stages_that_use_the_file(write, tmp_path):
     files = {
         "view": "from .shared import LEVEL\n" + VIEW,
-        "shared": "LEVEL = 1\n",
+        "shared": "from .inner.level import LEVEL\n",
+        "inner/level": "LEVEL = 1\n",
         "net": ENCODER,
         "unused": VIEW.replace('"mine"', '"unused"'),
     }
@@ -182,6 +189,8 @@ def test_an_edit_changes_the_fingerprints_of_exactly_the_stages_that_use_the_fil
         "encoders.scalogram": {"kind": "mine"},
         "fusion.kind": "concat",
     }
+
+    (tmp_path / "extensions/inner").mkdir()
 
     def changed_by(name, addition="x = 1\n", **more):
         found = []
@@ -192,7 +201,7 @@ def test_an_edit_changes_the_fingerprints_of_exactly_the_stages_that_use_the_fil
 
     # `render` and `features` alone are for the dvc.yaml of earlier releases.
     of_view = {"render@binary", "render", "train", "report"}
-    assert changed_by("view") == changed_by("shared") == of_view
+    assert changed_by("view") == changed_by("shared") == changed_by("inner/level") == of_view
     assert changed_by("view", **{"training.augment": {"gain": 0.1}}) == of_view | {"encoders"}
     assert changed_by("net") == {"encoders", "features@scalogram", "features", "train", "report"}
     assert changed_by("unused") == changed_by("view", "# A comment.\n") == set()

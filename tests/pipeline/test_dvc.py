@@ -52,6 +52,22 @@ def test_a_new_split_keeps_frozen_features(study):
     assert experiment(study, "split.folds=3") == {"split", "encoders"} | AFTER_FEATURES
 
 
+def test_an_analysis_that_is_switched_on_follows_the_model(study):
+    assert experiment(study, "analyses.embedding=true") == {"analyses", "report"}
+    before = digests(study, "data/analyses")
+    assert "analyses" in experiment(study, "fusion.alpha=0.3")
+    assert digests(study, "data/analyses") != before
+
+
+def test_comments_and_the_pdf_reader_train_nothing_again(study):
+    package = study / "src" / "ecgfuse"
+    for file in package.rglob("*.py"):
+        file.write_text(file.read_text("utf-8").replace('"""', '# New.\n"""New. ', 1), "utf-8")
+    with (package / "formats" / "pdf" / "__init__.py").open("a") as reader:
+        reader.write("CHANGED = True\n")
+    assert stages_run(shell(study, "dvc", "repro")) == {"download", "ingest"}
+
+
 def test_editing_the_rendering_code_reruns_what_it_affects(study):
     file = study / "src" / "ecgfuse" / "views" / "scalogram.py"
     source = file.read_text()

@@ -72,7 +72,7 @@ def source_of(option: type) -> Source:
     """
     top, _, stem = option.__module__.partition(".")
     if is_from_folder(option):
-        files = _with_neighbours(stem, _packages[top].files)
+        files = _with_neighbours(stem, _packages[top])
         own = {"", "extensions", *_packages[top].files}
     else:
         module, own = sys.modules.get(top), {"", top}
@@ -86,13 +86,16 @@ def source_of(option: type) -> Source:
     return Source(digest, tuple(sorted(imports)))
 
 
-def _with_neighbours(stem: str, files: dict[str, Path]) -> list[Path]:
-    stems = [stem]
-    for each in stems:
-        for name in read_syntax(files[each]).imports:
-            if name.startswith((".", "extensions.")):
-                stems += {part for part in name.split(".") if part in files} - set(stems)
-    return [files[each] for each in stems]
+def _with_neighbours(stem: str, package: Package) -> list[Path]:
+    """The file, and the files and subfolders beside it that it imports, directly or not."""
+    found = [package.files[stem]]
+    for file in found:
+        own = (name for name in read_syntax(file).imports if name.startswith((".", "extensions.")))
+        for part in filter(None, ".".join(own).split(".")):
+            named = [each for folder in package.folders for each in folder.glob(f"{part}/**/*.py")]
+            named += [package.files[part]] if part in package.files else []
+            found += [each for each in named if each not in found]
+    return found
 
 
 def _import(name: str, folders: Folders, files: dict[str, Path]) -> Package:
@@ -109,6 +112,8 @@ def _import(name: str, folders: Folders, files: dict[str, Path]) -> Package:
             try:
                 module = import_module(f"{name}.{stem}")
             except Exception as error:
+                if isinstance(error, ModuleNotFoundError) and error.name in ("extensions", *files):
+                    error.msg += ". Import a file beside this one as `from .NAME import`"
                 failures.append(explained(error, name, shown(file)))
                 continue
             defined = (each for each in vars(module).values() if isinstance(each, type))
