@@ -91,7 +91,10 @@ stages:
       - data/features
       - models/encoders
     params: [denoise, segment, views, encoders, training, fusion, head, calibration, evaluate, seed]
-    outs: [models/model, data/trained.json]
+    outs:
+      - models/model
+      - data/trained.json
+      - metrics/validation_predictions.csv: {cache: false}
     metrics:
       - metrics/validation.json: {cache: false}
 

@@ -78,21 +78,23 @@ def test_every_package_that_a_stage_imports_has_a_version(stage):
 
 
 @pytest.mark.parametrize(
-    ("code", "stages"),
+    ("code", "needed_by", "ignored_by"),
     [
-        ("ecgfuse.formats.pdf", {"download", "ingest", "analyses"}),
-        ("pypdf", {"download", "ingest", "analyses"}),
-        ("ecgfuse.signal.nlm", {"denoise"}),
-        ("ecgfuse.views.cwt", {"render", "rhythm", "analyses", "report"}),
-        ("ecgfuse.report", {"report"}),
+        ("ecgfuse.formats.pdf", {"ingest"}, {"denoise", "render", "encoders", "train"}),
+        ("pypdf", {"ingest"}, {"denoise", "render", "encoders", "train"}),
+        ("ecgfuse.signal.nlm", {"denoise"}, {"render", "encoders", "train"}),
+        ("ecgfuse.views.cwt", {"render"}, {"denoise", "encoders", "features"}),
+        ("ecgfuse.views.sift", set(), {"render", "encoders", "features", "train"}),
+        ("ecgfuse.tasks.metrics", {"train", "evaluate"}, {"render", "encoders", "features"}),
+        ("xgboost", {"baselines"}, {"encoders", "features"}),
+        ("timm", {"encoders", "features"}, {"render"}),
+        ("ecgfuse.report", {"report"}, {"encoders", "train", "evaluate"}),
     ],
 )
-def test_code_is_in_the_fingerprints_that_need_it_and_retrains_nothing_else(code, stages):
-    found = {stage for stage in STAGES if code in code_of(stage)}
-    assert found >= stages - {"rhythm", "report"} and not (found - stages) & {
-        "encoders",
-        "features",
-    }
+def test_code_is_in_the_fingerprints_that_need_it(code, needed_by, ignored_by, tmp_path):
+    inputs = inputs_of(study_of(tmp_path, TRAINED))
+    found = {stage for stage in STAGES if code in inputs[stage]}
+    assert found >= needed_by and not found & ignored_by
 
 
 def test_no_stage_depends_on_the_commands_the_page_or_the_built_in_models():
@@ -124,9 +126,10 @@ def test_a_new_seed_reads_the_records_again_only_if_they_are_simulated(tmp_path)
 
 def test_a_new_head_fits_the_baselines_again_only_if_they_use_it(tmp_path):
     forest = {"head": {"kind": "forest"}}
-    assert reruns(tmp_path, RHYTHM, forest) == reruns(tmp_path, TRAINED, forest) == {"train"}
+    for settings in (RHYTHM, TRAINED):
+        assert reruns(tmp_path, settings, forest) == {"train", "evaluate"}
     assert reruns(tmp_path, RHYTHM, {"head.balanced": True}) == {"train", "baselines"}
-    assert reruns(tmp_path, TINY, forest) == {"train", "baselines"}
+    assert reruns(tmp_path, TINY, forest) == {"train", "baselines", "evaluate"}
 
 
 def test_the_analyses_follow_the_model_only_while_one_is_switched_on(tmp_path):
@@ -137,27 +140,30 @@ def test_the_analyses_follow_the_model_only_while_one_is_switched_on(tmp_path):
     assert reruns(tmp_path, RHYTHM, on) == {"analyses"}
 
 
-def is_a_fact(frame):
-    """A view's properties, such as `all_leads`, reach the later stages through its stored rows."""
+def only_describes(frame):
+    """Checking the parameters, and asking a view for its shape or its properties, computes nothing.
+
+    What a view says of itself reaches the later stages through its stored rows.
+    """
     owner = type(frame.f_locals.get("self"))
-    return issubclass(owner, View) and isinstance(getattr(owner, frame.f_code.co_name, 0), property)
+    if issubclass(owner, View) and isinstance(getattr(owner, frame.f_code.co_name, 0), property):
+        return True
+    return any(
+        each.f_globals.get("__name__", "").startswith(("importlib", "pydantic", "ecgfuse.params"))
+        or each.f_code.co_name in ("check_shapes", "view_shape")
+        for each, _ in traceback.walk_stack(frame)
+    )
 
 
 @contextmanager
 def modules_that_run():
-    """Collect the modules whose functions are called, other than to import or check parameters."""
+    """Collect the modules whose functions are called to compute something."""
     found = set()
 
     def note(frame, event, argument):
         module = frame.f_globals.get("__name__", "")
-        if module.startswith("ecgfuse.") and module not in found and not is_a_fact(frame):
-            callers = [
-                each.f_globals.get("__name__", "") for each, _ in traceback.walk_stack(frame)
-            ]
-            if not any(
-                each.startswith(("importlib", "pydantic", "ecgfuse.params")) for each in callers
-            ):
-                found.add(module)
+        if module.startswith("ecgfuse.") and module not in found and not only_describes(frame):
+            found.add(module)
 
     before = sys.gettrace()
     sys.settrace(note)
@@ -198,7 +204,8 @@ def test_a_fingerprint_covers_all_code_that_its_stage_runs(kind, tmp_path, monke
                     run(study, *arguments)
             assert f"ecgfuse.pipeline.{stage}" in found
             uncovered[stage] = sorted(name for name in found - set(covered) if not is_inert(name))
-    assert {stage: names for stage, names in uncovered.items() if names} == {}
+    missing = {stage: names for stage, names in uncovered.items() if names}
+    assert not missing, f"declare these in study/code_hashes.py: {missing}"
 
 
 @pytest.mark.slow

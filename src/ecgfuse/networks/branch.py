@@ -1,21 +1,14 @@
 """A branch: the network that takes a batch of one view, as stored, to features."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import torch
-from safetensors.torch import load_file
 from torch import Tensor, nn
 
 from ecgfuse.arrays import Pooling
 from ecgfuse.networks.device import in_layout
 
 Branch = nn.Module
-
-
-def with_weights(branch: Branch, file: Path) -> Branch:
-    branch.load_state_dict(load_file(file))
-    return branch.eval()
 
 
 class ImageBranch(nn.Module):
@@ -73,4 +66,8 @@ class IdentityBranch(nn.BatchNorm1d):
         super().__init__(columns, affine=False, momentum=None)
 
     def forward(self, rows: Tensor) -> Tensor:
-        return super().forward(rows.flatten(1))
+        # A gap counts as its column's mean while the scales are learned, and then stays a gap.
+        rows = rows.flatten(1)
+        gaps = rows.isnan()
+        usual = rows.nanmean(0).nan_to_num() if self.training else torch.zeros_like(rows)
+        return torch.where(gaps, rows, super().forward(torch.where(gaps, usual, rows)))

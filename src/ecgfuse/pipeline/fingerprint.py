@@ -6,16 +6,15 @@ a stage needs only in part or only sometimes, which `dvc.yaml` has no way to say
 
 import hashlib
 import json
-from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
 from ecgfuse import datasets
 from ecgfuse.atomic import replacing, write_json
+from ecgfuse.extensions import is_extension
 from ecgfuse.inference.encoders import ENCODERS
-from ecgfuse.options import Options
 from ecgfuse.params import Params
-from ecgfuse.study.code_hashes import PACKAGES, code_of, code_of_extensions
+from ecgfuse.study.code_hashes import PACKAGES, code_of, code_of_choices
 from ecgfuse.study.paths import Study
 from ecgfuse.views import VIEWS
 
@@ -55,29 +54,42 @@ def inputs_of(study: Study) -> dict[str, Inputs]:
     # DVC compares mappings without their order, which says whose weight alpha is.
     for stage in ("encoders", "train", "baselines"):
         inputs[stage]["views"] = " ".join(params.views)
-    for view in params.views:
-        inputs[f"render@{view}"] = inputs["render"] | code_of_extensions([params.views[view]])
-        encoder = params.encoder_of(view)
-        inputs[f"features@{view}"] = inputs["features"] | code_of_extensions([encoder])
-    # In the `dvc.yaml` of earlier releases, all views share these two.
-    inputs["render"] |= code_of_extensions(params.views.values())
-    inputs["features"] |= code_of_extensions(_encoders(params))
-    # The model notes its extensions and the version, and the report shows them.
+    for name, view in params.views.items():
+        inputs[f"render@{name}"] = code_of("render") | code_of_choices([view])
+        # A view that is not stored is made as its rows are read.
+        read = [params.encoder_of(name)] if view.stored else [params.encoder_of(name), view]
+        inputs[f"features@{name}"] = code_of("features") | code_of_choices(read)
+        # In the `dvc.yaml` of earlier releases, all views share one fingerprint.
+        for stage in ("render", "features"):
+            inputs[stage] |= inputs[f"{stage}@{name}"]
+    # The model notes the extensions and the version, and the report shows them.
+    extensions = [each for each in map(params.encoder_of, params.views) if is_extension(type(each))]
     for stage in ("train", "report"):
-        inputs[stage] |= code_of_extensions([*params.views.values(), *_encoders(params)])
+        inputs[stage] |= code_of_choices([*params.views.values(), *extensions])
         inputs[stage]["ecgfuse"] = version("ecgfuse")
+    for stage in ("train", "evaluate"):
+        inputs[stage] |= code_of_choices(params.heads)
     if _is_analysed(params):
+        inputs["analyses"] |= code_of_choices([*params.views.values(), *params.heads])
         inputs["analyses"]["model"] = _all_behind_the_model(params, inputs)
     return inputs
 
 
-def _encoders(params: Params) -> Iterable[Options]:
-    return map(params.encoder_of, params.views)
+def code_of_training(params: Params) -> Inputs:
+    """The code that `encoders` runs in this study, which its checkpoints depend on too."""
+    # Training renders the views of a changed signal, and those that are not stored.
+    augmented = params.training.augment.changes_signal
+    rendered = [
+        view
+        for name, view in params.views.items()
+        if not view.stored or (augmented and not params.is_frozen(name))
+    ]
+    return code_of("encoders") | code_of_choices([*map(params.encoder_of, params.views), *rendered])
 
 
 def _for_encoders(study: Study) -> Inputs:
     params = study.params
-    inputs = code_of_extensions(_encoders(params))
+    inputs = code_of_training(params)
     for encoder in map(params.encoder_of, params.views):
         if (file := encoder.starting_file(study.home)) and file.is_file():
             inputs[encoder.weights] = _digest(file)
@@ -87,10 +99,6 @@ def _for_encoders(study: Study) -> Inputs:
         inputs["alphas"] = str(params.fusion.alphas)
         # Of the heads, only this matters to the network.
         inputs["layout"] = str((params.network_views, params.network_mode))
-        if params.training.augment.changes_signal:
-            # The views of a changed signal are rendered during training.
-            trained = [view for name, view in params.views.items() if not params.is_frozen(name)]
-            inputs |= code_of("render") | code_of_extensions(trained)
     return inputs
 
 
@@ -99,7 +107,7 @@ def _for_baselines(params: Params) -> Inputs:
     fusion = params.fusion
     alone = len(params.views) > 1 and (params.frozen or fusion.head_per_view)
     heads = [fusion.heads.get(view, params.head) for view in params.views] if alone else []
-    return {
+    return code_of_choices(heads) | {
         "leads": fusion.leads,
         "balanced": str(params.head.balanced),
         "heads": " ".join(head.model_dump_json() for head in heads),

@@ -14,44 +14,48 @@ from ecgfuse.syntax import digest_of, read_syntax
 _PACKAGE = Path(__file__).parents[1]
 
 _READING = ("datasets", "formats", "paper", "signal")
-_FITTING = ("evaluation", "inference", "training")
+_CUTTING = ("signal", "-signal.denoise", "-datasets.simulated", "-formats")
+_MODELLING = ("evaluation", "inference", "signal", "training")
+_FITTING = (*_MODELLING, *_CUTTING)
+_NO_SCORES = ("-tasks.metrics", "-tasks.outcomes")
 
 PACKAGES = {
-    "download": _READING,
-    "ingest": _READING,
-    "denoise": ("signal",),
-    "segment": ("signal",),
-    "split": ("evaluation",),
-    "render": ("measurement", "signal", "views"),
-    "encoders": ("networks", "signal", *_FITTING),
-    "features": ("inference", "networks", "training"),
+    "download": ("formats.*", *_READING, *_NO_SCORES),
+    "ingest": ("formats.*", *_READING, *_NO_SCORES),
+    "denoise": ("signal", "-datasets.simulated", "-formats", *_NO_SCORES),
+    "segment": (*_CUTTING, *_NO_SCORES),
+    "split": ("evaluation", *_CUTTING, *_NO_SCORES),
+    "render": ("signal", "-datasets.simulated", "-signal.denoise", *_NO_SCORES),
+    "encoders": ("networks", *_FITTING, *_NO_SCORES),
+    "features": ("inference", "networks", "training", *_CUTTING, *_NO_SCORES),
     "train": _FITTING,
-    "rhythm": ("signal", "views"),
+    "rhythm": ("views", *_CUTTING, *_NO_SCORES),
     "baselines": _FITTING,
     "evaluate": _FITTING,
-    "analyses": ("analysis", "measurement", "networks", "views", *_READING, *_FITTING),
-    "report": ("analysis", "report", "signal", "views", *_FITTING),
+    "analyses": ("analysis", "networks", "views", *_MODELLING, *_READING),
+    "report": ("analysis", "report", "training.settings.*", "views", *_MODELLING),
 }
 """The packages that each stage computes with, besides `_SHARED`.
 
 A stage depends on the modules of these packages that it reaches through imports. Where one of them
 imports from another package, that module counts too, but what it imports in turn does not.
+`-name` is reached but never run, and so is left out. `name.*` is run although no import leads to
+it, as the file readers are.
 """
 
 _SHARED = ("cohort", "inputs", "pipeline", "study", "tasks")
-# No import statement of a stage leads to these, so they count wherever their package does. The
-# readers are imported by name, and the fusion's options arrive with the parameters.
-_UNSEEN = ("formats", "training.fusion_options")
-# These import every choice that a section offers, whether or not a stage runs it.
-_UNFOLLOWED = ("params", "training.fusion_options")
+# These import every choice that the parameters offer. `code_of_choices` covers those that are made.
+_TABLES = ("ecgfuse.inference.heads", "ecgfuse.views")
 # These find things, and move work and messages about. They cannot change a result.
 _INERT = (
     *("distributed", "filelock", "httpx", "huggingface_hub", "platformdirs", "rich"),
     *(f"ecgfuse.{name}" for name in ("atomic", "environment", "errors", "progress", "syntax")),
+    "ecgfuse.light_install",
     *(f"ecgfuse.datasets.downloads.{name}" for name in ("addresses", "http", "meter", "transfer")),
     "ecgfuse.extend",
     "ecgfuse.extensions",
     "ecgfuse.inference.builtin",
+    "ecgfuse.pipeline.fingerprint",
     "ecgfuse.pipeline.launch",
     "ecgfuse.study.code_hashes",
 )
@@ -69,36 +73,41 @@ _DISTRIBUTIONS = {
 def code_of(stage: str) -> dict[str, str]:
     """Map each module that the stage depends on to its digest, and each package to its version."""
     packages = PACKAGES[stage]
-    unseen = [name for each in _UNSEEN if each.split(".")[0] in packages for name in _within(each)]
-    first = [f"ecgfuse.pipeline.{stage}", "ecgfuse.params", *unseen]
-    return _code_behind(first, (*packages, *_SHARED))
+    unseen = [name for each in packages if each.endswith(".*") for name in _within(each[:-2])]
+    return _code_behind([f"ecgfuse.pipeline.{stage}", "ecgfuse.params", *unseen], packages)
 
 
-def code_of_extensions(options: Iterable[Any]) -> dict[str, str]:
-    """The same for the extensions among some views or encoders, with all that they import."""
+def code_of_choices(options: Iterable[Any]) -> dict[str, str]:
+    """The same for some views, encoders or heads, whether they are built in or extensions."""
     found: dict[str, str] = {}
     for each in options:
+        imports: Iterable[str] = [type(each).__module__]
         if is_extension(type(each)):
             source = source_of(type(each))
-            found |= _code_behind(source.imports, ("networks", *PACKAGES["render"]))
             found[f"extension {each.kind} {source.digest}"] = type(each).__name__
+            imports = source.imports
+        found |= _code_behind(imports, ("inference", "measurement", "networks", "signal", "views"))
     return found
 
 
 def _code_behind(imports: Iterable[str], packages: Collection[str]) -> dict[str, str]:
-    found, waiting, seen = {}, list(imports), {"ecgfuse"}
+    left_out = tuple(f"ecgfuse.{each[1:]}." for each in packages if each.startswith("-"))
+    found, waiting, seen = {}, list(imports), {"ecgfuse", *_TABLES}
     while waiting:
         name = waiting.pop()
         top, _, inner = name.partition(".")
-        if name in seen or top in sys.stdlib_module_names or is_inert(name):
+        if name in seen or top in sys.stdlib_module_names:
             continue
         seen.add(name)
+        if is_inert(name) or f"{name}.".startswith(left_out):
+            continue
         if top != "ecgfuse":
             found[top] = _version(top)
         elif file := _file_of(inner):
             found[name] = _digest(file)
-            declared = file.parent == _PACKAGE or inner.partition(".")[0] in packages
-            if declared and inner not in _UNFOLLOWED:
+            declared = file.parent == _PACKAGE or inner.partition(".")[0] in (*packages, *_SHARED)
+            # The parameters import every section, whether or not this stage reads it.
+            if declared and inner != "params":
                 waiting += [name.rpartition(".")[0], *_syntax(file).imports]
     return dict(sorted(found.items()))
 
