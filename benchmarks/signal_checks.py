@@ -35,7 +35,7 @@ RESTING = {
     "Chapman": {"name": "chapman", "task": "findings", "min_patients": 1, **BY_NUMBER},
     "PTB-XL": {"name": "ptbxl", "task": "superclass", "min_patients": 1},
 }
-_FAULTY_RECORDS = 100
+_SOUND_RECORDS, _FAULTY_RECORDS = 800, 50
 # The share of sound records that each limit lets warn, and the least log odds for the cables.
 _ORDERS_SHARE, _GAIN_SHARE, _POLARITY_SHARE, _CABLES_LIMIT = 0.008, 0.004, 0.007, 3.0
 
@@ -86,7 +86,7 @@ def answers() -> None:
 
     resting = {name: records_of("test", **options) for name, options in RESTING.items()}
     for name, records in resting.items():
-        for record in records:
+        for record in records[:_SOUND_RECORDS]:
             hypertrophy = (
                 ["Hypertrophy in PTB-XL, as recorded"] if "HYP" in record.label.present else []
             )

@@ -8,7 +8,7 @@ from scipy.ndimage import minimum_filter1d
 
 from ecgfuse.arrays import Floats, Indices, Mask
 from ecgfuse.measurement.network import RATE_HZ
-from ecgfuse.measurement.waves import Marks
+from ecgfuse.measurement.waves import WIDER_S, Marks
 from ecgfuse.signal.median_beat import median_beat, median_of_present
 
 P_START, P_END, QRS_START, QRS_END, T_START, T_END = range(6)
@@ -22,7 +22,6 @@ _REACH, _SHIFT = 20, 4
 # through the heart the same way reach the second.
 _REPEATED, _ALIKE = 0.7, 0.85
 _AGREEING = 0.8
-_WIDER_S = 0.03
 # One period of the mains, which then drops out of the mean.
 _LEVEL_SAMPLES = 5
 
@@ -58,7 +57,7 @@ def find_usual_beats(leads: Floats, marks: Sequence[Marks]) -> Beats | None:
     boundaries[(votes == 0) & (agreeing < _AGREEING * marked)] = np.nan
     widths = median_of_present(boundaries[..., QRS_END] - boundaries[..., QRS_START])
     # Even if every other beat is ventricular, the lower third of the widths are conducted beats.
-    usual = np.abs(widths - np.quantile(widths, 0.35, method="lower")) <= _WIDER_S
+    usual = np.abs(widths - np.quantile(widths, 0.35, method="lower")) <= WIDER_S
     at, match = _aligned(leads[votes > 0], np.rint(times_s * RATE_HZ).astype(int), usual)
     usual &= match >= min(_ALIKE, np.median(match[usual]))
     blind = np.cumsum(~_shows_complex(leads[votes > 0]).any(axis=0))

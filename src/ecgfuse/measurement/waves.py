@@ -30,11 +30,15 @@ _OWN_SHAPE, _OWN_EVIDENCE = 0.7, 0.2
 
 # A wave is a hill in its probability. It rises from the foot, and counts if its top is sure.
 _FOOT = 0.2
-_SURE = {"P": 0.6, "QRS": 0.65, "T": 0.5}
+_SURE = {"P": 0.45, "QRS": 0.65, "T": 0.5}
+# A P wave must be certain, unless this share of the beats near it have one.
+_CERTAIN, _MOSTLY, _NEAR_S = 0.95, 0.55, 5.0
 _NOTCH_S = 0.04
 _SHORTEST_S = {"P": 0.03, "QRS": 0.03, "T": 0.05}
 _REFRACTORY_S = 0.18
 _LONGEST_ST_S = 0.45
+WIDER_S = 0.03
+"""A QRS complex that is this much wider than another took a different path."""
 
 _P_REACH_S, _TALLEST_P_MV = 0.1, 0.35
 # The time that a wave would need to rise at its steepest slope. A QRS complex needs about 15 ms.
@@ -133,33 +137,44 @@ def _is_atrial(lead: Floats, complexes: Floats) -> bool:
 
 def _decoded(shapes: Floats, evidence: Floats) -> Marks:
     """Turn probabilities `(classes, samples)` into waves that a heart could have made."""
-    shown = shapes.any(axis=0)
-    (p, _), (qrs, qrs_mass), (t, t_mass) = (
+    pieces = runs_of(shapes.any(axis=0)) / RATE_HZ
+    (p, _, p_tops), (qrs, qrs_mass, _), (t, t_mass, _) = (
         _hills(shapes[k], evidence[k], wave) for k, wave in enumerate(WAVES, 1)
     )
     crowded = np.diff(qrs.mean(axis=1), prepend=-np.inf) < _REFRACTORY_S
     qrs = qrs[_heaviest(np.cumsum(~crowded), qrs_mass)]
     # A T wave follows a QRS complex, which may lie in a gap or before the start.
-    pieces = runs_of(shown) / RATE_HZ
     causes = np.sort(np.concatenate([[-np.inf], qrs[:, 1], pieces[:, 0]]))
     cause = np.searchsorted(causes, t.mean(axis=1)) - 1
     prompt = t[:, 0] - causes[cause] < _LONGEST_ST_S
     t = t[prompt][_heaviest(cause[prompt], t_mass[prompt])]
-    p = _clear_of(p, qrs)
+    p = _clear_of(p[(p_tops >= _CERTAIN) | _recurring(p, p_tops, qrs, pieces)], qrs)
     marks = {"P": p, "QRS": qrs, "T": _clear_of(_clear_of(t, qrs), p)}
     return {wave: times[_whole(times, pieces)] for wave, times in marks.items()}
 
 
-def _hills(shape: Floats, evidence: Floats, wave: str) -> tuple[Floats, Floats]:
-    """The times `(hills, 2)` at which each hill has half its height, and its area."""
+def _recurring(p: Floats, tops: Floats, qrs: Floats, pieces: Floats) -> Mask:
+    """Which P waves lie among beats that mostly have one. In fibrillation, false ones are few."""
+    near = np.clip(p + np.array([-_NEAR_S, _NEAR_S]), *_piece_of(p, pieces).T[..., None])
+    p_waves = np.append(0, np.cumsum(tops))[np.searchsorted(p[:, 0], near)]
+    # A beat that is wider than a neighbour is ventricular, and owes no P wave.
+    widths = np.pad(qrs[:, 1] - qrs[:, 0], 1, constant_values=np.inf)
+    conducted = widths[1:-1] < np.minimum(widths[:-2], widths[2:]) + WIDER_S
+    beats = np.searchsorted(qrs[conducted, 0], near)
+    return np.asarray(np.diff(p_waves) >= _MOSTLY * np.diff(beats))[:, 0]
+
+
+def _hills(shape: Floats, evidence: Floats, wave: str) -> tuple[Floats, Floats, Floats]:
+    """The times `(hills, 2)` at which each hill has half its height, its area and its evidence."""
     values = np.concatenate([[0], shape, [0]])
     edges = runs_of(values > _FOOT).ravel()
     notches = 1 + 2 * np.flatnonzero(np.diff(edges)[1::2] < _NOTCH_S * RATE_HZ)
     edges = np.delete(edges, [*notches, *notches + 1])
     if not len(edges):
-        return np.empty((0, 2)), np.empty(0)
+        return np.empty((0, 2)), np.empty(0), np.empty(0)
     tops, areas = np.maximum.reduceat(values, edges)[::2], np.add.reduceat(values, edges)[::2]
-    sure = np.maximum.reduceat(np.concatenate([[0], evidence, [0]]), edges)[::2] >= _SURE[wave]
+    best = np.maximum.reduceat(np.concatenate([[0], evidence, [0]]), edges)[::2]
+    sure = best >= _SURE[wave]
     (starts, stops), half, areas = (
         edges.reshape(-1, 2)[sure].T,
         np.maximum(tops[sure] / 2, _FOOT),
@@ -175,7 +190,7 @@ def _hills(shape: Floats, evidence: Floats, wave: str) -> tuple[Floats, Floats]:
     # Less the zero that was put in front. A sample's class holds from it to the next sample.
     times = (np.stack([rise, fall], axis=1) - 0.5) / RATE_HZ
     long = times[:, 1] - times[:, 0] >= _SHORTEST_S[wave]
-    return times[long], areas[long]
+    return times[long], areas[long], best[sure][long]
 
 
 def _heaviest(groups: Indices, masses: Floats) -> Indices:
@@ -194,5 +209,10 @@ def _clear_of(waves: Floats, others: Floats) -> Floats:
 
 def _whole(waves: Floats, pieces: Floats) -> Mask:
     """Which waves lie inside one of the `pieces` of signal, short of its ends."""
-    piece, slack = pieces[np.searchsorted(pieces[:, 0], waves.mean(axis=1)) - 1], 1 / RATE_HZ
+    piece, slack = _piece_of(waves, pieces), 1 / RATE_HZ
     return (waves[:, 0] > piece[:, 0] + slack) & (waves[:, 1] < piece[:, 1] - slack)
+
+
+def _piece_of(waves: Floats, pieces: Floats) -> Floats:
+    """The start and end `(waves, 2)` of the piece of signal in which each wave lies."""
+    return pieces[np.searchsorted(pieces[:, 0], waves.mean(axis=1)) - 1]
