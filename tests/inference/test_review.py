@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from heartbeats import heartbeats
 
 from ecgfuse import EcgfuseError, Recording, load_model, read
 
@@ -79,6 +78,7 @@ def test_a_page_that_was_read_poorly_makes_every_answer_uncertain(rhythm, normal
     assert found.uncertain and found.warnings == ["The page was read poorly."]
 
 
-def test_a_wrong_sampling_rate_makes_the_answer_uncertain(rhythm):
-    found = rhythm.predict(Recording(heartbeats(250, 40, 72)[0][None], 1000, ("II",)))
+def test_a_wrong_sampling_rate_makes_the_answer_uncertain(rhythm, samples):
+    signals = read(samples("mitdb") / "101.hea").signals[:1, : 45 * 360]
+    found = rhythm.predict(Recording(signals, 1000, ("II",)))
     assert found.uncertain and any("sampling rate" in text for text in found.warnings)

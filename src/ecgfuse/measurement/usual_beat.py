@@ -59,7 +59,7 @@ def find_usual_beats(leads: Floats, marks: Sequence[Marks]) -> Beats | None:
     # Even if every other beat is ventricular, the lower third of the widths are conducted beats.
     usual = np.abs(widths - np.quantile(widths, 0.35, method="lower")) <= WIDER_S
     at, match = _aligned(leads[votes > 0], np.rint(times_s * RATE_HZ).astype(int), usual)
-    usual &= match >= min(_ALIKE, np.median(match[usual]))
+    usual &= match >= min(_ALIKE, float(np.median(match[usual])))
     blind = np.cumsum(~_shows_complex(leads[votes > 0]).any(axis=0))
     intervals_s = np.diff(at)[np.diff(blind.take(at, mode="clip")) == 0] / RATE_HZ
     return Beats(at, boundaries - at[:, None] / RATE_HZ, usual, intervals_s)
@@ -117,8 +117,8 @@ def _likeness(lead: Floats, middles_s: Floats) -> float:
 
 def _shared_beats(leads: Floats, middles: Sequence[Floats], votes: Floats) -> Floats:
     """The times of the complexes that most of the leads which show that moment have marked."""
-    voters = np.flatnonzero(votes)
-    if not len(voters):
+    voters = np.flatnonzero(votes).tolist()
+    if not voters:
         return np.empty(0)
     times = np.concatenate([middles[k] for k in voters])
     lead = np.repeat(voters, [len(middles[k]) for k in voters])[times.argsort()]

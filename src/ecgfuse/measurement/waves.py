@@ -112,7 +112,7 @@ def _shared(probabilities: Floats) -> Floats:
 
     A wave that is faint in one lead is plain in another, and noise seldom looks alike in two.
     """
-    shown = probabilities.any(axis=1).astype(np.float32)
+    shown = np.asarray(probabilities.any(axis=1), np.float32)
     qrs = probabilities[:, CLASSES.index("QRS")]
     energy = qrs**2 @ shown.T
     alike = (qrs @ qrs.T > _SAME_BEATS * np.sqrt(energy * energy.T)) | np.eye(len(qrs), dtype=bool)
@@ -137,7 +137,7 @@ def _is_atrial(lead: Floats, complexes: Floats) -> bool:
 
 def _decoded(shapes: Floats, evidence: Floats) -> Marks:
     """Turn probabilities `(classes, samples)` into waves that a heart could have made."""
-    pieces = runs_of(shapes.any(axis=0)) / RATE_HZ
+    pieces = runs_of(shapes.sum(axis=0) > 0) / RATE_HZ
     (p, _, p_tops), (qrs, qrs_mass, _), (t, t_mass, _) = (
         _hills(shapes[k], evidence[k], wave) for k, wave in enumerate(WAVES, 1)
     )
