@@ -41,7 +41,9 @@ def find_block(source: Source, survey: Survey) -> Iterator[Event]:
     """Each event runs from the beat before its first blocked P wave to the beat after its last."""
     beats_s, rr_s = survey.beats_s, np.diff(survey.beats_s)
     longer = rr_s > np.maximum(_LONGER * -median_filter(-rr_s, 9), _SHORTEST_RR_S)
-    roomy_s = beats_s[:-1][(rr_s > _LONG_RR_S) | longer]
+    # A dropped beat doubles the interval. The pause after an early beat is longer than that.
+    compensatory = (rr_s > 2.2 * np.append(np.inf, rr_s)[:-1]) & (rr_s < _PP_S[1])
+    roomy_s = beats_s[:-1][((rr_s > _LONG_RR_S) | longer) & ~compensatory]
     blocked_s = [
         time_s
         for piece in np.unique(roomy_s // _PIECE_S).tolist()
