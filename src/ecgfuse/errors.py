@@ -94,6 +94,15 @@ LOG = logging.getLogger("ecgfuse")
 _CONSOLE = _Console()
 
 
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put the name of a parameter, or of another place, before any error in the block."""
+    try:
+        yield
+    except EcgfuseError as error:
+        raise EcgfuseError(f"{place}: {error.cause}", remedy=error.remedy) from None
+
+
 def say(message: str) -> None:
     """Log what is being done. It is shown only inside `messages_shown`, or by a user's handler."""
     LOG.info(message)

@@ -3,16 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from ecgfuse.inference.class_names import class_names
 from ecgfuse.inference.results import Prediction
 from ecgfuse.measurement.findings import Event
 
 _GRAVEST_FIRST = ("ventricular", "pause", "block", "fibrillation", "tachycardia", "bradycardia")
-
-
-def class_name(label: str) -> str:
-    """The plain name of a built-in model's class. `Prediction.name_of` suits any model."""
-    return class_names("", ["AFIB", label]).get(label, label)
 
 
 def summary(prediction: Prediction) -> str:

@@ -2,8 +2,10 @@
 
 from functools import partial
 
+import numpy as np
+
 from ecgfuse.cohort.cohort import RenderedRows
-from ecgfuse.errors import EcgfuseError, say
+from ecgfuse.errors import EcgfuseError, naming, say
 from ecgfuse.options import not_one_of
 from ecgfuse.store import create_store
 from ecgfuse.study.paths import Study
@@ -15,15 +17,15 @@ def run(study: Study, view: str) -> None:
     if view not in study.params.views:
         raise EcgfuseError(f"params.yaml: {not_one_of('view', view, study.params.views)}.")
     options, cohort = study.params.views[view], open_cohort(study)
-    try:
+    # The store notes the kind, so that DVC sees a change in a view that has no values.
+    about = options.model_dump(include={"kind", "leads"})
+    with naming(f"params.yaml: views.{view}"), create_store(study.view(view), **about) as store:
         rows = cohort.view(options)
         count, *shape = rows.shape
-    except EcgfuseError as error:
-        raise EcgfuseError(f"params.yaml: views.{view}: {error}") from None
-    # The options are stored so that DVC sees a change in a view that has no values.
-    with create_store(study.view(view), **options.model_dump(include={"kind", "leads"})) as store:
         if options.stored:
             write_rows(store, rows, partial(_reopen, study, view), options.dtype, f"render {view}")
+        else:
+            rows[np.zeros(1, int)]  # This refuses data that the view cannot be made from.
     unit = "windows" if options.all_leads else "segments"
     say(f"render: {view}, {count:,} {unit} as {options.kind}, {' × '.join(map(str, shape))}")
 

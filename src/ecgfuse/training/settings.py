@@ -1,14 +1,12 @@
 """Everything that decides how a model is fitted, whatever data it is fitted on."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ecgfuse.arrays import Shape
-from ecgfuse.errors import EcgfuseError
+from ecgfuse.errors import EcgfuseError, naming
 from ecgfuse.evaluation.scoring import EvaluateOptions
 from ecgfuse.inference.encoders import ENCODERS, AnyEncoder, Encoder, Identity, SignalEncoder
 from ecgfuse.inference.heads import AnyHead
@@ -92,9 +90,9 @@ class Settings(Options):
         """Check the settings against the data, and fill in what the views take from its table."""
         views = {}
         for name, view in self.views.items():
-            with _named(f"views.{name}"):
+            with naming(f"views.{name}"):
                 views[name] = cohort.completed(view)
-        with _named("evaluate.subgroups"):
+        with naming("evaluate.subgroups"):
             for name in self.evaluate.subgroups:
                 cohort.column(name)
         completed = self.model_copy(update={"views": views})
@@ -267,14 +265,6 @@ class Settings(Options):
                 "it with evaluate.positive",
             ),
         ]
-
-
-@contextmanager
-def _named(key: str) -> Iterator[None]:
-    try:
-        yield
-    except EcgfuseError as error:
-        raise EcgfuseError(f"{key}: {error}") from None
 
 
 def check(rules: Rules) -> None:
