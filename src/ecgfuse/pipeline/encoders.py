@@ -14,8 +14,8 @@ from ecgfuse import environment
 from ecgfuse.atomic import replacing, write_bytes
 from ecgfuse.errors import say
 from ecgfuse.evaluation.splits import read_split
+from ecgfuse.pipeline.fingerprint import code_of_training
 from ecgfuse.store import digest
-from ecgfuse.study.code_hashes import code_of
 from ecgfuse.study.paths import Study
 from ecgfuse.study.stores import open_cohort, open_view
 from ecgfuse.training.checkpoint import Epoch
@@ -48,7 +48,7 @@ def checkpoint_folder(study: Study) -> Path:
     )
     files = [study.split, study.segments, *map(study.view, params.views)]
     files += filter(None, (params.encoder_of(v).starting_file(study.home) for v in params.views))
-    inputs = [sections, params.network_views, params.network_mode, code_of("encoders")]
+    inputs = [sections, params.network_views, params.network_mode, code_of_training(params)]
     key = json.dumps([*inputs, *map(digest, files)])
     return study.home / "checkpoints" / hashlib.sha256(key.encode()).hexdigest()[:16]
 

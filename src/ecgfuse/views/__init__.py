@@ -17,6 +17,7 @@ from ecgfuse.views.beat_neighbours import BeatNeighbours
 from ecgfuse.views.beat_stack import BeatStack
 from ecgfuse.views.covariates import Covariates
 from ecgfuse.views.dwt_stats import DwtStats
+from ecgfuse.views.measurements import Measured
 from ecgfuse.views.page import Page
 from ecgfuse.views.picture import Picture
 from ecgfuse.views.regularity import Regularity
@@ -45,6 +46,7 @@ VIEWS: Kinds[View] = table_of(
     DwtStats,
     Rhythm,
     Regularity,
+    Measured,
     Covariates,
     RrContext,
     BeatDifference,
