@@ -1,1 +1,1 @@
-"""Slow looks at a saved model: noise, explanations, embeddings and export."""
+"""The slow analyses of a saved model: added noise, explanations and t-SNE."""

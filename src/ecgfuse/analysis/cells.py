@@ -13,27 +13,31 @@ from ecgfuse.networks.branch import ImageBranch
 
 @dataclass(frozen=True)
 class Cells:
-    """Interpolation from one feature map to the image: `(height, rows)`, `(width, columns)`."""
+    """The interpolation from one feature map to the image.
+
+    `down` is `(height, rows)`, and `across` is `(width, columns)`.
+    """
 
     down: Floats
     across: Floats
 
     def spread(self, values: Floats) -> Floats:
-        """`(rows, columns)` to `(height, width)`."""
+        """Interpolate a feature map `(rows, columns)` to the image's `(height, width)`."""
         return self.down @ values @ self.across.T
 
     @property
     def share(self) -> float:
-        """The part of a cell that a pixel is."""
+        """The area of a pixel, as a share of the area of a cell."""
         return self.down.shape[1] / len(self.down) * self.across.shape[1] / len(self.across)
 
 
 def locate_cells(branch: ImageBranch, shape: Sequence[int]) -> list[Cells]:
-    """One for each of the branch's feature maps, given images of `shape`.
+    """Locate the cells of each of the branch's feature maps, for images of `shape`.
 
-    A padded, strided convolution centres a cell on the first pixel of its block, and pooling
-    centres it on the middle. Stretching a map over the image assumes the middle, which puts a
-    ResNet's last stage 0.7 s late on a ten-second image. So we measure which pixels a cell reads.
+    A padded, strided convolution centres a cell on the first pixel of its block, while pooling
+    centres it on the middle. Simply stretching a map over the image assumes the middle, which would
+    put a ResNet's last stage 0.7 s late on a ten-second image. So we measure which pixels a cell
+    reads.
     """
     noise = 255 * torch.rand(4, *shape, generator=torch.Generator().manual_seed(0))
     noise.requires_grad_()
@@ -47,7 +51,10 @@ def locate_cells(branch: ImageBranch, shape: Sequence[int]) -> list[Cells]:
 
 
 def _weights(reads: Floats, cells: int) -> Floats:
-    """`reads` `(pixels,)` is how much the middle cell depends on each pixel along one axis."""
+    """Return the interpolation `(pixels, cells)` along one axis.
+
+    `reads` `(pixels,)` says how much the middle cell depends on each pixel.
+    """
     pixels = np.arange(len(reads))
     stride = 2.0 ** round(math.log2(len(reads) / cells))
     if abs(len(reads) / stride - cells) >= 1:

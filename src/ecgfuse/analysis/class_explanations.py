@@ -22,7 +22,7 @@ def explain_classes(data: HeldOut, folder: Path) -> dict[str, Any]:
     predictor, card = data.predictor, data.predictor.card
     images = {name: view for name, view in card.views.items() if view.output == "image"}
     maps_a_window = 1 if all(view.all_leads for view in images.values()) else len(card.leads)
-    # A number is explained on any segments, and a class on those that have it.
+    # A class is explained on the segments that have it. For a number, any segment will do.
     present = (data.cohort.targets[data.table["segment"]] == 1) | card.task_kind.numeric
     commonest = np.argsort(-present.sum(axis=0), kind="stable")[:_MOST_CLASSES]
     targets = sorted(k for k in commonest if images and present[:, k].any())

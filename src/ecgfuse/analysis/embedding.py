@@ -1,4 +1,4 @@
-"""t-SNE of fused features, and how tightly each class lies."""
+"""Make t-SNE plots of the fused features, and measure how close together each class lies."""
 
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,8 @@ _BATCH_ROWS = 64
 def embed_features(data: HeldOut, folder: Path) -> dict[str, Any]:
     """Write `embedding.csv`, and return what the report says of it."""
     card = data.predictor.card
-    # Each fold, and each lead's own model, has its own space of features.
+    # The features of different folds, or of different leads' models, cannot be compared, so use
+    # one.
     tested, lead = data.table[data.table["fold"] == 0], None
     if card.lead_mode == "separate":
         tested = tested[tested["position"] == tested["position"].min()]
@@ -44,9 +45,9 @@ def embed_features(data: HeldOut, folder: Path) -> dict[str, Any]:
 def _embed_segments(
     data: HeldOut, tested: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
-    """The points (`alpha`, `segment`, `label`, `x`, `y`), and each map's sums of squares.
+    """Return a table of points (`segment`, `label`, `alpha`, `x`, `y`), and each plot's sums.
 
-    A blend gets a map for each alpha that a search tries, and for its own.
+    A blend gets a plot for each alpha that a search tries, and one for the model's own alpha.
     """
     predictor, task, windows = data.predictor, data.predictor.card.task_kind, data.windows(tested)
     step, parts = max(_BATCH_ROWS // windows.present.shape[1], 1), []
@@ -87,7 +88,7 @@ def _embed_segments(
 
 
 def embed(values: Floats, seed: int) -> Floats:
-    """`(n, values)` to `(n, 2)`, for n of 4 or more."""
+    """Return the t-SNE coordinates `(n, 2)` of at least four rows `(n, values)`."""
     if not np.ptp(values, axis=0).any():
         return np.zeros((len(values), 2))
     perplexity = min(30, (len(values) - 1) / 3)
@@ -99,9 +100,10 @@ def embed(values: Floats, seed: int) -> Floats:
 
 
 def within_clusters(points: Floats, labels: Indices) -> tuple[float, float]:
-    """The sum of squared distances to each class's centre, and its share of that to one centre.
+    """Return the within-class sum of squares, and its share of the total sum of squares.
 
-    The sum alone cannot rank blends: an even blend shrinks the features, and t-SNE has no scale.
+    The sum alone cannot rank blends, because an even blend shrinks the features, and t-SNE's
+    coordinates have no fixed scale.
     """
 
     def squares(group: Floats) -> float:

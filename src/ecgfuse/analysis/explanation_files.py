@@ -16,9 +16,13 @@ _MAPS = ("example", "randomised", "mean")
 
 @dataclass(frozen=True, eq=False)
 class ClassExplanation:
-    """Of a sample of one class's `segments`: their `mean` maps, the `likeness` of each one's
-    evidence to that from random encoders, and the most confident `example`. All are by image
-    view. A picture has no `trace`."""
+    """The explanation of one class, from a sample of its test segments.
+
+    `segments` is the size of the sample, and `mean` holds its mean maps. `likeness` says for each
+    segment how well its evidence correlates with that from random encoders. `example` holds the
+    maps of the most confident segment, and `randomised` its maps from random encoders. These four
+    have an entry for each image view. `trace` is None for a picture.
+    """
 
     label: str
     segments: int

@@ -1,10 +1,10 @@
 """Grad-CAM through a saved model's own encoders, fusion and heads.
 
-Grad-CAM (Selvaraju et al. 2017) averages the gradient over a feature map before it weighs the
-map. That is exact after global pooling, and wrong for a head that tells rows or columns apart.
-Here each cell keeps its own gradient, which gives the same map in the first case and the right
-one in the second. Where a head reads standardised features, activations count from the training
-mean, so that what all recordings share does not count as evidence.
+Grad-CAM (Selvaraju et al. 2017) averages the gradient over a feature map before it weighs the map.
+That is exact after global pooling, but wrong for a head that tells rows or columns apart. Here each
+cell keeps its own gradient, which gives the same map in the first case and the right one in the
+second. If a head reads standardised features, the training mean is subtracted from the activations,
+so that what all recordings share does not count as evidence.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,7 @@ from ecgfuse.views.view import ImageView
 
 @dataclass(frozen=True, eq=False)
 class Encoded:
-    """One row through one branch. Only an image has `maps`."""
+    """What an encoder made of one row of a view. Only an image has feature `maps`."""
 
     branch: Branch
     features: Floats
@@ -40,7 +40,11 @@ class Encoded:
 
 
 class Explainer:
-    """With `random_seed`, the image encoders get new random weights and the heads stay."""
+    """Compute the maps that explain a model's answers.
+
+    With `random_seed`, the image encoders get random weights while the heads stay as they are. That
+    shows how a map looks when the encoders have learned nothing.
+    """
 
     def __init__(self, predictor: Predictor, random_seed: int | None = None) -> None:
         self._predictor, self._random_seed = predictor, random_seed
@@ -133,13 +137,13 @@ def encode(branch: Branch, cells: Sequence[Cells], row: NDArray[Any]) -> Encoded
 
 
 def pixel_maps(encoded: Encoded, gradient: Floats, mean: Floats) -> Floats:
-    """Evidence, activation and any attention, `(2 or 3, height, width)`.
+    """Return the maps of evidence, activation and any attention, `(2 or 3, height, width)`.
 
-    `gradient` and `mean` have a value per feature. The evidence sums to about
-    `gradient · (features - mean)`.
+    `gradient` and `mean` have a value for each feature. The evidence sums to about `gradient ·
+    (features - mean)`.
     """
     assert isinstance(encoded.branch, ImageBranch)
-    # Cut loose from the network, so that an early stage is not also credited with a later one.
+    # Detach the maps, so that an early stage does not also get the credit for a later one.
     maps = [each.detach().requires_grad_() for each in encoded.maps]
     pooled = encoded.branch.pool(maps)
 

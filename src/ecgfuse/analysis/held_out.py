@@ -16,10 +16,11 @@ from ecgfuse.study.stores import open_cohort, open_recordings
 
 
 class HeldOut:
-    """`table` holds the test segments, window by window, and the methods take some of its rows.
+    """A study's test segments and its saved model. The methods take some rows of `table`.
 
-    Beside the cohort's columns it has each one's number as `segment`, the `fold` that tests it,
-    the `position` of its lead among the model's, and a `window` number that the leads share.
+    `table` lists the test segments window by window. It has the cohort's columns and four more.
+    `segment` is the segment's number, `fold` is the fold that tests it, `position` is the place of
+    its lead among the model's leads, and `window` is a number that the leads of a window share.
     """
 
     def __init__(self, study: Study) -> None:
@@ -39,10 +40,10 @@ class HeldOut:
         return self.cohort.windows(segments, self.predictor.card.covariates)
 
     def raw(self, rows: pd.DataFrame) -> dict[int, Excerpt]:
-        """Return, by segment, its surroundings in the recording before any denoising.
+        """Return the raw signal around each segment, under the segment's number.
 
-        They start on a whole second, where the samples of any two whole rates coincide, and they
-        include any context that the segmenter gives a beat.
+        Each excerpt starts on a whole second, where the samples of any two whole-number rates
+        coincide. It is long enough to hold any context that the segmenter gives a beat.
         """
         recordings, card = open_recordings(self.study.recordings), self.predictor.card
         reach_s = getattr(card.segment, "context_s", None)

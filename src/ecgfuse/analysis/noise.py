@@ -23,7 +23,7 @@ CONDITIONS = (
 
 
 class Noises:
-    """`records` maps each name in `RECORDED` to its samples and their rate in Hz."""
+    """A source of noise. `records` maps each name in `RECORDED` to its samples and their rate."""
 
     def __init__(self, records: Mapping[str, tuple[Floats, float]]) -> None:
         for name, (samples, _) in records.items():
@@ -36,7 +36,7 @@ class Noises:
         self._loops: dict[tuple[str, float], Floats] = {}
 
     def versions(self, raw: Excerpt, rng: np.random.Generator) -> Iterator[Excerpt]:
-        """`raw` under each of `CONDITIONS`. A noise is drawn once and only its level changes."""
+        """Yield `raw` under each of `CONDITIONS`. Each noise is drawn once, for all its levels."""
         yield raw
         for name in (*RECORDED, MAINS):
             noise = self._draw(name, len(raw.millivolts), raw.rate_hz, rng)
@@ -49,14 +49,14 @@ class Noises:
             return np.sin(2 * np.pi * (MAINS_HZ * steps / rate_hz + rng.random()))
         if (name, rate_hz) not in self._loops:
             record = resample(*self._records[name], rate_hz)
-            # Forwards and then backwards, so that a record repeats without a step.
+            # Play the record forwards and then backwards, so that it repeats without a step.
             self._loops[name, rate_hz] = np.concatenate([record, record[::-1]])
         loop = self._loops[name, rate_hz]
         return loop[(rng.integers(len(loop)) + steps) % len(loop)]
 
 
 def add_noise(lead: Floats, noise: Floats, snr_db: float) -> Floats:
-    """Scale `noise` so that 10 log10 of the lead's variance over the noise's is `snr_db`."""
+    """Add `noise`, scaled so that the lead's variance is `snr_db` decibels above the noise's."""
     present = noise[np.isfinite(lead)].astype(np.float64)
     gain = np.nanstd(lead, dtype=np.float64) / present.std() * 10 ** (-snr_db / 20)
     return np.asarray(lead + gain * (noise - present.mean()), np.float32)

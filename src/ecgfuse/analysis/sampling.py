@@ -1,16 +1,16 @@
-"""Seeded samples of the test segments, which limit the analyses' time. See `HeldOut.table`."""
+"""Draw seeded samples from the rows of `HeldOut.table`, to limit the analyses' time."""
 
 import numpy as np
 import pandas as pd
 
 
 def draw_windows(tested: pd.DataFrame, most: int, seed: int) -> pd.DataFrame:
-    """Whole windows, each as likely as any other, in their order."""
+    """Draw at most `most` whole windows at random, and keep their order."""
     return _draw(tested, "window", most, seed)
 
 
 def draw_recordings(tested: pd.DataFrame, most: int, seed: int) -> pd.DataFrame:
-    """Recordings, each as likely as any other, which share `most` windows evenly."""
+    """Draw recordings at random, and then an equal number of windows from each, `most` in all."""
     recordings = _draw(tested, "recording", most, seed).groupby("recording")
     each = most // recordings.ngroups
     drawn = [draw_windows(rows, each, seed + k) for k, (_, rows) in enumerate(recordings)]

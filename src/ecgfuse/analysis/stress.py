@@ -28,7 +28,7 @@ from ecgfuse.tables import write_csv
 _TASK_WINDOWS = 40
 
 Wiring = Mapping[str, tuple[int, str]]
-"""The sign and the source of each lead that misplaced electrodes change."""
+"""For each lead that misplaced electrodes change, the sign and name of the lead it then shows."""
 
 Task = tuple[pd.DataFrame, Windows, Mapping[int, Sequence[Excerpt]]]
 
@@ -68,7 +68,7 @@ def score_under_noise(data: HeldOut, limit: int, folder: Path) -> dict[str, Any]
 
 
 def _wirings(leads: Sequence[str]) -> Iterator[tuple[str, Wiring]]:
-    """Inversion, and each swap that changes some of `leads` into others of them."""
+    """Yield the inversion of all leads, and each swap of cables that `leads` can simulate."""
     yield "inverted", {lead: (-1, lead) for lead in leads}
     for name, swap in SWAPS.items():
         sources = {swap[lead][1] for lead in leads if lead in swap}
@@ -110,10 +110,11 @@ def _outputs(model: Path, noises: Noises, seed: int, task: Task) -> Floats:
 
 
 def _cut(card: ModelCard, raw: Excerpt, start_s: float) -> Windows:
-    """Return the segment at `start_s`, or none if it has a gap or is flat."""
+    """Return the segment at `start_s`. The result is empty if it has a gap or is flat."""
     clean = raw.denoised(card.denoise)
     lead, rate_hz, at = clean.millivolts, clean.rate_hz, clean.sample_at(start_s)
-    # Resampling a part can give one sample fewer than its share of the whole.
+    # Resampling an excerpt can give one sample fewer than the same stretch of the whole recording
+    # has.
     starts = np.array([at - (at == len(lead) - card.segment.samples(rate_hz) + 1)])
     usable = starts[card.segment.usable(lead, starts, rate_hz)]
     return card.segment.windows([lead], [usable], rate_hz)[0]

@@ -12,11 +12,12 @@ from ecgfuse.workflows.tools import run_tool
 
 
 def audit(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
-    """Run this study split by segment and by patient, and show the gap between the scores."""
+    """Measure leakage: compare this study's scores when split by segment and by patient."""
     from ecgfuse.pipeline.launch import open_study
 
     study = open_study(Path())
-    # Only now, so that a folder that is no study is refused without the wait for torch.
+    # This import comes late, so that a folder that is no study is refused without waiting for
+    # PyTorch.
     from ecgfuse.workflows.audit import audit as run
 
     result = run(study, _unchanged_stages(study.folder))
@@ -29,7 +30,7 @@ def audit(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] =
 
 
 def _unchanged_stages(folder: Path) -> set[str]:
-    """The stages that have run and in which DVC sees no change."""
+    """Return the stages that have run, and in which DVC sees no change."""
     from ruamel.yaml import YAML, YAMLError
 
     if not (folder / "dvc.lock").is_file():
@@ -44,7 +45,7 @@ def _unchanged_stages(folder: Path) -> set[str]:
     except (EcgfuseError, YAMLError, ValueError, KeyError, TypeError):
         say("audit: `dvc status` cannot tell which outputs are current, so none is reused")
         return set()
-    # In a subfolder of a repository, a stage's name may come after its file's.
+    # In a subfolder of a repository, DVC may name a stage as `path/dvc.yaml:name`.
     stale = {name.rpartition(":")[2] for name in changed}
     return {name for name in ran if name not in stale and name.partition("@")[0] in watched}
 
@@ -63,5 +64,7 @@ def _print_gap(result: dict[str, Any]) -> None:
         "tested segments": "units",
     }
     rows += [[name, f"{leaky[key]:,}", f"{honest[key]:,}"] for name, key in counts.items()]
-    header = ["simulated data" * result["simulated"], "by segment", "by patient", "gap"]
-    print_columns(header + ["95% interval"] * bool(paired), rows)
+    header = ["simulated data" if result["simulated"] else "", "by segment", "by patient", "gap"]
+    if paired:
+        header.append("95% interval")
+    print_columns(header, rows)

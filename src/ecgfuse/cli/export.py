@@ -21,7 +21,7 @@ def export(
         typer.Option("--folder", help="Write a model folder that predicts without PyTorch."),
     ] = False,
 ) -> None:
-    """Write a saved model as ONNX, from its views to calibrated probabilities."""
+    """Write a saved model as an ONNX graph that turns its views into calibrated probabilities."""
     from ecgfuse.inference.predictor import Predictor
     from ecgfuse.training.export import export_folder, export_onnx
 

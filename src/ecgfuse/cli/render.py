@@ -24,15 +24,25 @@ def render(
     ] = None,
     view: Annotated[
         list[str] | None,
-        typer.Option(metavar="KIND", help="A view to draw; repeatable. Default: scalogram, trace."),
+        typer.Option(
+            metavar="KIND",
+            help="A view to draw. Repeat it for several. The default is scalogram and trace.",
+        ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path(),
     rate: RateOption = None,
     lead: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: the model's first lead, or II.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The lead to draw. The default is the model's first lead, or II."
+        ),
     ] = None,
     start: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Where the window starts, or the next beat.")
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            help="The time at which the window starts. A model of beats takes the next beat.",
+        ),
     ] = 0.0,
     recording: Annotated[
         int | None, typer.Option(metavar="N", help="Which of a file's recordings to read, from 1.")
@@ -47,7 +57,7 @@ def render(
     from ecgfuse.workflows.drawing import draw_views, plain_png
 
     if model and view:
-        raise EcgfuseError("--model and --view exclude each other. Pass one.")
+        raise EcgfuseError("--model and --view exclude each other. Pass only one of them.")
     card = read_model(find_model(model)).card if model else None
     picture = read_picture(file) if is_picture(file) else None
     if card and card.pictures != (picture is not None):
@@ -93,7 +103,8 @@ def _views_named(
     for kind in kinds:
         if kind not in images:
             raise EcgfuseError(f"--view: {not_one_of('image view', kind, images)}.")
-        # Nobody trains on these, so they can be as sharp as the figure and skip the empty band.
+        # No model reads these images, so they can have the figure's resolution, and can leave out
+        # the frequencies that the filter has removed.
         wanted = {"size": (960, 1620) if kind == "page" else size, "high_hz": HIGH_HZ}
         fields = images[kind].model_fields
         views[kind] = images[kind].model_validate({k: v for k, v in wanted.items() if k in fields})

@@ -6,7 +6,7 @@ from typing import Literal
 from ecgfuse.arrays import Values, library_of
 
 ALPHAS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-"""What `alpha: search` tries."""
+"""The values that `alpha: search` tries."""
 
 FusionKind = Literal["blend", "concat", "vote", "stack"]
 MapPooling = Literal["flatten", "average", "max"]
@@ -15,7 +15,7 @@ MapPooling = Literal["flatten", "average", "max"]
 def fuse(
     kind: FusionKind, views: Sequence[Values], alpha: Values, pooling: MapPooling = "flatten"
 ) -> list[Values]:
-    """Each view's features `(n, ...)` to what each head reads, `(n, values)`."""
+    """Join the views' features `(n, ...)`, and return the input `(n, values)` of each head."""
     if kind == "blend":
         first, second = views
         views = [alpha * first + (1 - alpha) * second]
@@ -26,7 +26,7 @@ def fuse(
 
 
 def flatten(features: Values) -> Values:
-    # Not len(), which an export would take for a constant.
+    # The ONNX exporter would take `len(features)` for a constant.
     return features.reshape(features.shape[0], -1)
 
 

@@ -13,13 +13,14 @@ _SETTLING_PERIODS = 3
 def band_limit(
     lead: Floats, rate_hz: float, low_hz: float | None, high_hz: float | None, order: int
 ) -> Floats:
-    """Filter `(..., samples)` forward and back. An edge of `None` leaves that side open."""
+    """Filter `(..., samples)` forward and backward. A cutoff of None leaves that side open."""
     sections, at_rest = _design(rate_hz, low_hz, high_hz, order)
-    # SciPy's default, a few samples turned about the last one, makes a lead that ends on an R wave
-    # look like a jump in the baseline. A mirror image as long as the filter's memory does not.
+    # By default SciPy pads with a few samples that it reflects through the last one. If the lead
+    # ends on an R wave, that looks like a jump in the baseline. A plain mirror image that is as
+    # long as the filter needs to settle avoids the jump.
     slowest_hz = min(edge for edge in (low_hz, high_hz) if edge is not None)
     margin = min(round(_SETTLING_PERIODS * rate_hz / slowest_hz), lead.shape[-1] - 1)
-    # This is `sosfiltfilt`, less its solving for the resting state on every call.
+    # This does what `sosfiltfilt` does, without solving for the initial state on every call.
     passed = np.concatenate([lead[..., margin:0:-1], lead, lead[..., -2 : -margin - 2 : -1]], -1)
     at_rest = np.expand_dims(at_rest, tuple(range(1, lead.ndim)))
     for _ in range(2):

@@ -1,4 +1,4 @@
-"""What a beat is compared with: its neighbours, and the usual beat around it. No label is used."""
+"""A beat's context: the RR intervals near it, and the usual beat. No label is used."""
 
 from dataclasses import dataclass
 
@@ -10,19 +10,23 @@ BEATS_BEFORE, BEATS_AFTER = 8, 4
 """How many RR intervals on each side of a beat its context holds."""
 
 TILE_S = 30
-"""The beats in each such part of a recording share their usual beat and interval."""
+"""A recording is divided into tiles of this length, whose beats share a usual beat and interval."""
 
 _SAME_BEAT_S = 0.15
 _DEFAULT_RR_S = 0.8
-# A longer interval is a gap or a run of missed beats, and says no more than this one.
+# A longer interval is a gap or a run of missed beats, so it is clipped to this length.
 _LONGEST_RR_S = 3.0
 
 
 @dataclass(frozen=True)
 class Context:
-    """For n beats: the `usual` beat near each `(n, samples)`, the mean RR interval there `(n,)`,
-    and its own `rr_s` `(n, BEATS_BEFORE + BEATS_AFTER)` in order of time. `surroundings`, if any,
-    is a longer stretch of the lead with the beat in its middle, `(n, odd number of samples)`."""
+    """The context of n beats.
+
+    `usual` `(n, samples)` is the usual beat near each, and `mean_rr_s` `(n,)` is the mean RR
+    interval there. `rr_s` `(n, BEATS_BEFORE + BEATS_AFTER)` holds the intervals around each beat,
+    in order of time. `surroundings`, if it is kept, is a longer stretch of the lead with the beat
+    in its middle, `(n, an odd number of samples)`.
+    """
 
     usual: Floats
     mean_rr_s: Floats
@@ -33,9 +37,9 @@ class Context:
 def context_of(
     marks: Indices, beats: Indices, shapes: Floats, rate_hz: float, reach_s: float
 ) -> Context:
-    """The context of the beats at `marks` in a lead whose R waves were found at `beats`.
+    """Return the context of the beats at `marks`, in a lead whose R waves were found at `beats`.
 
-    `shapes` `(beats, samples)` has the segment around each of `beats`.
+    `shapes` `(beats, samples)` holds the segment around each of `beats`.
     """
     usual, mean_rr_s = _usual(marks, beats, shapes, rate_hz, reach_s)
     rr_s = _intervals(marks, beats, rate_hz)
@@ -43,7 +47,10 @@ def context_of(
 
 
 def _intervals(marks: Indices, beats: Indices, rate_hz: float) -> Floats:
-    """A mark stands in for any beat close to it. Intervals beyond the recording are NaN."""
+    """Return the RR intervals around each mark, with NaN for those beyond the recording.
+
+    A detected beat close to a mark is taken to be the same beat, and the mark's time is used.
+    """
     reach = _SAME_BEAT_S * rate_hz
     times = np.pad(beats.astype(float), (BEATS_BEFORE, BEATS_AFTER), constant_values=np.nan)
     before = times[np.searchsorted(beats, marks - reach)[:, None] + np.arange(BEATS_BEFORE)]
@@ -55,7 +62,11 @@ def _intervals(marks: Indices, beats: Indices, rate_hz: float) -> Floats:
 def _usual(
     marks: Indices, beats: Indices, shapes: Floats, rate_hz: float, reach_s: float
 ) -> tuple[Floats, Floats]:
-    """Beats within `reach_s` of a mark's tile count. With none, the usual beat is zero."""
+    """Return the usual beat and the mean RR interval for each mark.
+
+    Both come from the beats within `reach_s` of the mark's tile. If there are none, the usual beat
+    is all zeros.
+    """
     rr_s = np.minimum(np.diff(beats) / rate_hz, _LONGEST_RR_S)
     tiles, tile_of = np.unique(marks // (TILE_S * rate_hz), return_inverse=True)
     usual = np.zeros((len(tiles), shapes.shape[1]), np.float32)
@@ -66,7 +77,8 @@ def _usual(
         near, intervals = shapes[first:stop], rr_s[first : max(stop - 1, 0)]
         if len(intervals):
             mean_rr_s[k] = intervals.mean()
-            # Ectopic beats come early, and in bigeminy they are half of all beats.
+            # Keep the half of the beats that follow the longest intervals, because ectopic beats
+            # come early, and in bigeminy they are half of all beats.
             near = near[1:][np.argsort(intervals, kind="stable")[len(intervals) // 2 :]]
         if len(near):
             usual[k] = np.median(near, axis=0)

@@ -18,7 +18,7 @@ class Step(Options):
 
     @abstractmethod
     def apply(self, lead: Floats, rate_hz: float) -> Floats:
-        """Map finite float64 `(samples,)` in millivolts, however short, to the same shape."""
+        """Denoise a lead in millivolts, which is finite float64 `(samples,)` of any length."""
 
     def apply_to_leads(self, leads: Floats, rate_hz: float) -> Floats:
         return np.array([self.apply(lead, rate_hz) for lead in leads])
@@ -29,12 +29,14 @@ class Butterworth(Step):
 
     kind: str = "butterworth"
     low_hz: float | None = Field(
-        None, ge=0.01, description="Remove what is slower than this; null keeps it."
+        None, ge=0.01, description="Remove frequencies below this. With null they are kept."
     )
     high_hz: float | None = Field(
-        None, ge=1, description="Remove what is faster than this; null keeps it."
+        None, ge=1, description="Remove frequencies above this. With null they are kept."
     )
-    order: int = Field(4, ge=1, le=12, description="The order of each edge in one pass.")
+    order: int = Field(
+        4, ge=1, le=12, description="The filter's order at each cutoff, for one pass."
+    )
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
@@ -63,7 +65,10 @@ class Loess(Step):
     span_s: float = Field(1.0, ge=0.2, le=10, description="The length of each local fit.")
     degree: int = Field(2, ge=1, le=2, description="1 fits lines and 2 fits parabolas.")
     iterations: int = Field(
-        5, ge=0, le=20, description="Refits that discount outliers, such as QRS complexes."
+        5,
+        ge=0,
+        le=20,
+        description="How often the fit is repeated, with less weight on QRS complexes.",
     )
 
     def apply(self, lead: Floats, rate_hz: float) -> Floats:
@@ -81,7 +86,10 @@ class NonLocalMeans(Step):
         10.0, ge=0.1, le=60, description="How far to look on each side of a sample."
     )
     strength: float = Field(
-        1.5, ge=0.1, le=20, description="The bandwidth, in standard deviations of the noise."
+        1.5,
+        ge=0.1,
+        le=20,
+        description="How much two patches may differ, in standard deviations of the noise.",
     )
 
     def apply(self, lead: Floats, rate_hz: float) -> Floats:
@@ -121,7 +129,9 @@ AnyStep = Annotated[SerializeAsAny[Step], by_kind(STEPS)]
 class DenoiseOptions(Options):
     """Bring every lead to one sampling rate, then clean it."""
 
-    rate_hz: float = Field(250.0, ge=60, le=4000, description="The rate of all later stages.")
+    rate_hz: float = Field(
+        250.0, ge=60, le=4000, description="The sampling rate that all later stages work at."
+    )
     steps: tuple[AnyStep, ...] = Field(
         (), description="What to do after resampling, in order; each step has a `kind`."
     )
@@ -141,16 +151,16 @@ class DenoiseOptions(Options):
 
     @property
     def highest_hz(self) -> float:
-        """The top of the band that survives resampling and the steps."""
+        """The highest frequency that is left after resampling and the steps."""
         edges = [s.high_hz for s in self.steps if isinstance(s, Butterworth) and s.high_hz]
         return min([self.rate_hz / 2, *edges])
 
     def apply(self, lead: Floats, rate_hz: float) -> Floats:
-        """Turn `(samples,)` at `rate_hz` into clean float32 at `self.rate_hz`.
+        """Resample `(samples,)` from `rate_hz` to `self.rate_hz`, denoise it, and return float32.
 
-        Short gaps are bridged. Long ones stay NaN, and the stretches between them are cleaned
-        one by one, so that a gap has no say in an estimate of noise or baseline. A dropout
-        that was stored as a constant is a gap too.
+        Short gaps are bridged. Long ones stay NaN, and the stretches between them are denoised one
+        by one, so that a gap cannot affect an estimate of the noise or the baseline. A dropout that
+        was stored as a constant is a gap too.
         """
         lead = without_dropouts(lead, rate_hz)
         clean = resample(bridge(lead), rate_hz, self.rate_hz)
@@ -162,7 +172,7 @@ class DenoiseOptions(Options):
         return clean.astype(np.float32)
 
     def apply_to_leads(self, leads: Floats, rate_hz: float) -> Floats:
-        """Apply to each of `(leads, samples)`. Leads with no gap are done together, for speed."""
+        """Denoise each of `(leads, samples)`. For speed, leads with no gap are done together."""
         whole = has_no_gap(leads, rate_hz)
         if not whole.any():
             return np.array([self.apply(lead, rate_hz) for lead in leads])

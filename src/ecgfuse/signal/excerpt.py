@@ -21,13 +21,13 @@ class Excerpt:
         return Excerpt(options.apply(self.millivolts, self.rate_hz), options.rate_hz, self.start_s)
 
     def shown(self, start_s: float, length_s: float) -> "Excerpt":
-        """Return the segment there, with its neighbours if it is short."""
+        """Return the segment at `start_s`, widened to show its neighbours if it is short."""
         samples = round(max(length_s, _SHORTEST_SHOWN_S) * self.rate_hz)
         first = self.sample_at(start_s - max(_SHORTEST_SHOWN_S - length_s, 0) / 2)
         return self.part(max(min(first, len(self.millivolts) - samples), 0), samples)
 
     def part(self, first: int, samples: int) -> "Excerpt":
-        """Return a copy of some samples. A view would keep the whole recording in memory."""
+        """Return a copy of some samples. A slice would keep the whole recording in memory."""
         millivolts = self.millivolts[first : first + samples].copy()
         return Excerpt(millivolts, self.rate_hz, self.start_s + first / self.rate_hz)
 

@@ -1,6 +1,6 @@
-"""Two corrections to the default detector's complexes: tall T waves, and rates above 270.
+"""Correct the default beat detector for tall T waves, and for rates above 270 a minute.
 
-Each needs its pattern on beat after beat, so one odd complex never sets it off.
+Each correction needs to see its pattern in many beats, so one odd complex never sets it off.
 """
 
 import numpy as np
@@ -12,14 +12,14 @@ from ecgfuse.signal import qrs
 from ecgfuse.signal.butterworth import band_limit
 from ecgfuse.signal.gaps import runs_of
 
-# A T wave, however tall, has next to nothing in this band. A wide ectopic beat has more.
+# Even a tall T wave has almost no energy in this band, while a wide ectopic beat has some.
 _SHARP_BAND_HZ = (18.0, 28.0)
 _BLUNT = 0.25
 _QT_S = 0.45
-# Of nine complexes in a row, this many must be T waves.
+# The correction applies only where at least three of nine successive complexes look like T waves.
 _AMONG, _T_WAVES = 9, 3
 
-# 400 beats a minute.
+# This interval is a rate of 400 beats a minute.
 _FASTEST_S = 0.15
 _FAST_S = 0.24
 _FAST_BEATS = 8
@@ -27,7 +27,7 @@ _STEADY, _ALIKE = 0.2, 0.8
 
 
 def without_t_waves(lead: Floats, envelope: Floats, complexes: Indices, rate_hz: float) -> Indices:
-    """Drop complexes that closely follow a much sharper one."""
+    """Drop the complexes that closely follow a much sharper one, because they are T waves."""
     soon = np.diff(complexes) < _QT_S * rate_hz
     if soon.sum() < _T_WAVES:
         return complexes
@@ -39,17 +39,18 @@ def without_t_waves(lead: Floats, envelope: Floats, complexes: Indices, rate_hz:
 
 
 def with_fast_beats(lead: Floats, complexes: Indices, rate_hz: float) -> Indices:
-    """Where like complexes follow one another too fast for the detector, take them all."""
-    # The detector marks at least every other one of such beats.
+    """Add the beats that the detector skipped in a very fast run of similar complexes."""
+    # Even in such a run, the detector marks at least every second beat.
     crowded = runs_of(np.diff(complexes) < 2 * _FAST_S * rate_hz)
     if not (np.diff(crowded) >= _FAST_BEATS // 2).any():
         return complexes
-    # The envelope of so fast a rhythm hardly dips, so its beats are sought in the waves.
+    # The envelope hardly dips between such fast beats, so look in the filtered signal instead.
     waves = band_limit(lead, rate_hz, *qrs.QRS_BAND_HZ, order=2)
     upward = np.sum(waves**3) >= 0
     peaks, _ = find_peaks(waves if upward else -waves, distance=round(_FASTEST_S * rate_hz))
     reach = round(_FASTEST_S * rate_hz / 2)
-    # At 100 Hz, half a sample's shift would make equal complexes look unlike.
+    # Align the peaks to a fraction of a sample. At 100 Hz, a shift of half a sample would make
+    # equal complexes look different.
     slopes, bends = np.gradient(waves)[peaks], np.diff(waves, 2)[peaks - 1]
     tips = peaks - slopes * bends / (bends**2 + 1e-30)
     shapes = np.interp(tips[:, None] + np.arange(-reach, reach + 1), np.arange(len(waves)), waves)

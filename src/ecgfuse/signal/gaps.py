@@ -8,29 +8,30 @@ from ecgfuse.arrays import Floats, Indices
 SHORT_GAP_S = 0.2
 """The longest gap that is bridged: less than the time between two beats at any heart rate."""
 
-# Longer than the quiet between two beats, even in a simulation without noise.
+# This is longer than the flat stretch between two beats, even in a simulation without noise.
 _STUCK_S = 2.0
 _HELD_S = 0.25
 # Some recorders fill up the last fraction of a second with one value.
 _PADDING_S = 1.0
-# A smooth or coarsely quantised lead rests for at least this long after nearly every beat.
+# A smooth or coarsely quantised lead holds one value for at least this long after nearly every
+# beat, which is normal. Such a stretch is called a rest.
 _REST_S, _REST_SAMPLES = 0.04, 5
 
 
 def runs_of(mask: NDArray[np.bool_]) -> Indices:
-    """The start and stop of each run of true values, `(runs, 2)`."""
+    """Return the start and stop of each run of true values, `(runs, 2)`."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def long_gaps(lead: Floats, rate_hz: float) -> Indices:
-    """The start and stop of each gap that is too long to bridge, `(gaps, 2)`."""
+    """Return the start and stop of each gap that is too long to bridge, `(gaps, 2)`."""
     gaps = runs_of(~np.isfinite(lead))
     lengths = gaps[:, 1] - gaps[:, 0]
     return gaps[(lengths > SHORT_GAP_S * rate_hz) | (lengths == len(lead))]
 
 
 def dropouts(lead: Floats, rate_hz: float) -> Indices:
-    """The start and stop of each stretch where a recorder held one value, `(dropouts, 2)`."""
+    """Return the start and stop of each stretch where a recorder held one value, `(n, 2)`."""
     rests = runs_of(lead[1:] == lead[:-1]) + np.array([0, 1])
     rests = rests[rests[:, 1] - rests[:, 0] >= max(_REST_S * rate_hz, _REST_SAMPLES)]
     starts, stops = rests.T
@@ -44,7 +45,7 @@ def dropouts(lead: Floats, rate_hz: float) -> Indices:
 
 
 def has_no_gap(leads: Floats, rate_hz: float) -> NDArray[np.bool_]:
-    """Mark those of `(leads, samples)` that surely have no missing sample and no dropout."""
+    """Mark the leads of `(leads, samples)` that certainly have no missing sample and no dropout."""
     # A dropout is long enough to fill at least one of these pieces.
     piece = max(int(_HELD_S * rate_hz) // 2, 1)
     pieces = leads[:, : leads.shape[1] // piece * piece].reshape(len(leads), -1, piece)
@@ -53,7 +54,7 @@ def has_no_gap(leads: Floats, rate_hz: float) -> NDArray[np.bool_]:
 
 
 def without_dropouts(lead: Floats, rate_hz: float) -> Floats:
-    """`(samples,)` with NaN in its dropouts."""
+    """Return the lead `(samples,)` with its dropouts replaced by NaN."""
     found = dropouts(lead, rate_hz)
     marked = np.array(lead, np.float64) if len(found) else lead
     for start, stop in found:
@@ -62,7 +63,7 @@ def without_dropouts(lead: Floats, rate_hz: float) -> Floats:
 
 
 def bridge(lead: Floats) -> Floats:
-    """A float64 copy with a straight line across every gap, and a level one at either end."""
+    """Return a float64 copy with a straight line across each gap. At an end the line is level."""
     filled = np.array(lead, np.float64)
     present = np.isfinite(filled)
     if not present.any():

@@ -6,17 +6,18 @@ from scipy import fft
 from ecgfuse.arrays import Floats
 from ecgfuse.kernels import kernel
 
-# Where an artefact has every sample of a window rejected, this floor leaves the plain fit
-# instead of a singular system.
+# An artefact can get every sample of a window rejected. With this smallest weight, the result is
+# then the unweighted fit, not a singular system.
 _LEAST_TRUST = 1e-7
 _EXACT_FIT_MV = 1e-9
 
 
 def loess(lead: Floats, half: int, degree: int, iterations: int) -> Floats:
-    """The fit to `(samples,)` of a polynomial of degree 1 or 2 around each sample.
+    """Smooth `(samples,)` by fitting a polynomial of degree 1 or 2 around each sample.
 
-    It spans the `2 * half + 1` nearest samples, with tricube weights. Each of the `iterations`
-    refits with bisquare weights on the residuals, so that QRS complexes do not lift the curve.
+    Each fit uses the `2 * half + 1` nearest samples, with tricube weights. It is repeated
+    `iterations` times with bisquare weights on the residuals, so that QRS complexes do not lift the
+    curve.
     """
     samples = len(lead)
     half = min(half, (samples - 1) // 2)
@@ -59,7 +60,10 @@ def loess(lead: Floats, half: int, degree: int, iterations: int) -> Floats:
 
 
 def _intercept(m: Floats, t: Floats, degree: int) -> Floats:
-    """Cramer's rule on the normal equations: `m[k]` sums `w u^k`, and `t[k]` sums `w u^k y`."""
+    """Solve the normal equations for the intercept, by Cramer's rule.
+
+    `m[k]` is the sum of `w u^k` and `t[k]` the sum of `w u^k y`, for weights w and offsets u.
+    """
     if degree == 1:
         return (m[2] * t[0] - m[1] * t[1]) / (m[2] * m[0] - m[1] * m[1])
     a, b, c = m[2] * m[4] - m[3] * m[3], m[2] * m[3] - m[1] * m[4], m[1] * m[3] - m[2] * m[2]
@@ -68,7 +72,11 @@ def _intercept(m: Floats, t: Floats, degree: int) -> Floats:
 
 @kernel(nogil=True, fastmath=True)
 def _edge_sums(trust: Floats, weighted: Floats) -> Floats:
-    """Five moments and three targets, `(8, half)`, for the samples that share the first window."""
+    """Return the sums that `_intercept` needs for the samples at the start of a lead.
+
+    Those samples all use the first window. The result `(8, half)` holds five rows of `m` and three
+    of `t`.
+    """
     span = len(trust)
     sums = np.empty((8, span // 2))
     for i in range(span // 2):

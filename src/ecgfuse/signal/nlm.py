@@ -7,11 +7,12 @@ from ecgfuse.kernels import kernel
 
 _MAD_TO_SIGMA = 1.4826
 _NO_NOISE_MV = 1e-7
-# A weight under exp(-24) = 4e-11 may count as that or as 0: a million of them add up to nothing.
+# A weight under exp(-24) = 4e-11 may be rounded up to that or down to 0, because even a million
+# such weights change nothing.
 _FARTHEST = 24.0
-# What so many lags touch fits in the first-level cache.
+# The data for this many lags fits in the processor's first-level cache.
 _LAGS_AT_ONCE = 1024
-# A divisor of that. Shorter loops than this run slower.
+# Lags are skipped in blocks of this size, which divides the number above. Smaller ones are slower.
 _LAGS_SKIPPED = 128
 # An unsigned index spares Numba's test for a negative one, which stops vectorisation.
 _U = np.uintp
@@ -30,8 +31,9 @@ def non_local_means(lead: Floats, half_patch: int, search: int, strength: float)
     level = lead.mean()
     centred = lead - level
     scaled = np.pad(centred, half_patch, "reflect") / (np.sqrt(2 * patch) * strength * sigma)
-    # Distances are running sums, kept as whole numbers of `unit` so that no rounding builds up.
-    # One square of `_FARTHEST` settles a pair, so squares are cut there and cannot overflow.
+    # Distances are running sums, kept as whole multiples of `unit` so that no rounding error builds
+    # up. A single square of `_FARTHEST` already makes a pair's weight negligible, so squares are
+    # clipped there, and the sums cannot overflow.
     unit = np.float32(_FARTHEST * patch / 2**30)
     scaled = (scaled / np.sqrt(unit)).astype(np.float32)
     values = centred.astype(np.float32)
@@ -44,7 +46,7 @@ def non_local_means(lead: Floats, half_patch: int, search: int, strength: float)
 
 
 def noise_sigma(lead: Floats) -> float:
-    """The deviation of white noise, from second differences, in which the waves hardly show."""
+    """Estimate the noise's standard deviation from second differences, which hide the waves."""
     residuals = np.diff(lead, 2) / np.sqrt(6)
     return float(_MAD_TO_SIGMA * np.median(np.abs(residuals - np.median(residuals))))
 

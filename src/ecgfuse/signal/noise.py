@@ -1,7 +1,8 @@
 """Tell noise from heart activity.
 
-A heart shows in one of three ways: complexes that tower over what lies between them, complexes
-that resemble one another, or the large waves of ventricular flutter and fibrillation.
+A signal counts as heart activity if it has complexes that are much higher than what lies between
+them, complexes that resemble one another, or the large waves of ventricular flutter and
+fibrillation.
 """
 
 import numpy as np
@@ -14,17 +15,19 @@ from ecgfuse.signal.resample import resample
 # Every recording is judged at one rate, so that the same signal gets the same verdict.
 _RATE_HZ = 100
 _HEART_BAND_HZ = (0.5, 35.0)
-# Half a complex with its surroundings, in samples. Nearer the ends, the filters ring.
+# This many samples on each side hold a complex and its surroundings. Complexes that are nearer to
+# an end of the signal are ignored, because the filters ring there.
 _REACH = 15
 
-# The envelope of a QRS complex of about 0.03 mV.
+# This is the height of the envelope of a QRS complex of about 0.03 mV.
 _FAINTEST_MV = 0.008
-# Contrast, the complexes over the envelope's lower quartile: under 3 in steady noise, and mostly
-# from 4.5 to 10 when an electrode moves.
+# The contrast is the height of the complexes divided by the envelope's lower quartile. It is under
+# 3 in steady noise, and mostly from 4.5 to 10 when an electrode moves.
 _VISIBLE, _DISTINCT, _TOWERING = 3.0, 4.5, 10.0
-# Likeness of the complexes: about 0.3 in steady noise, and under 0.9 when an electrode moves.
+# The likeness of the complexes is about 0.3 in steady noise, and under 0.9 when an electrode moves.
 _RELATED, _SIMILAR, _SAME = 0.45, 0.55, 0.9
-# A moving electrode makes steps that are low beside the waves under 8 Hz, and uneven in height.
+# The steps from a moving electrode are uneven in height, and small compared with the waves under 8
+# Hz.
 _SHARP, _EVEN = 0.8, 0.12
 
 _PURE_TONE = 0.98
@@ -34,7 +37,7 @@ _FIBRILLATION_MV = 0.04
 
 
 def kind_of_noise(lead: Floats, rate_hz: float) -> str | None:
-    """Words for the noise that finite `(samples,)` in mV consists of; `None` if a heart shows."""
+    """Describe the noise in a finite lead `(samples,)` in mV, or return None for an ECG."""
     slow = resample(lead, rate_hz, _RATE_HZ)
     envelope = qrs.envelope_of(slow, _RATE_HZ)
     complexes = qrs.find_complexes(envelope, _RATE_HZ)
@@ -66,11 +69,11 @@ def _are_beats(lead: Floats, complexes: Indices, heights_mv: Floats, contrast: f
 
 
 def _likeness(lead: Floats, complexes: Indices) -> float:
-    """How well a typical complex matches its closest quarter of the others: 1 if exactly."""
+    """Return how well a typical complex matches the most similar quarter of the others, up to 1."""
     if len(complexes) < 2:
         return 0.0
     tips = qrs.r_waves(lead, complexes, _RATE_HZ)
-    # Slopes, in which the baseline hardly shows.
+    # Compare the slopes, because baseline wander hardly changes them.
     slopes = np.gradient(band_limit(lead, _RATE_HZ, None, 30.0, order=3))
     shapes = slopes.take(tips[:, None] + np.arange(-_REACH, _REACH + 1), mode="clip")
     shapes -= shapes.mean(axis=1, keepdims=True)
@@ -81,7 +84,7 @@ def _likeness(lead: Floats, complexes: Indices) -> float:
 
 
 def _strongest_tone(lead: Floats, rate_hz: float) -> tuple[float, float, float]:
-    """Its frequency, and the shares of all power in that very line and within 1 Hz of it."""
+    """Return the strongest frequency, its share of all power, and the share within 1 Hz of it."""
     power = np.abs(np.fft.rfft((lead - lead.mean()) * np.hanning(len(lead)))) ** 2
     power /= max(power.sum(), 1e-30)
     bin_hz = rate_hz / len(lead)

@@ -9,20 +9,25 @@ from ecgfuse.signal.resample import resample
 
 _RATE_HZ = 100
 _BLOCK = 250
-# A square wave spends this little time between its levels, against the time at the rarer level.
+# In a square wave, the time between the two levels is less than this share of the time at the rarer
+# level.
 _BETWEEN_LEVELS = 0.4
-# Half a QRS complex of the widest kind, in samples.
+# This many samples hold half of the widest QRS complex.
 _REACH = 14
-# The steepest stroke of a QRS complex takes 10 to 25 ms at its greatest slope, and up to 60 ms if
-# the beat is ventricular. Another stroke leads back, at least half as steep. Without that, as
-# in a rise of pressure, a shorter stroke already counts as blunt.
+# A stroke is one rise or fall of the signal, and its time is its height divided by its greatest
+# slope. The steepest stroke of a QRS complex takes 10 to 25 ms, or up to 60 ms in a ventricular
+# beat, and a stroke at least half as steep leads back. A pulse wave has no such return stroke, so
+# without one a shorter stroke already counts as blunt.
 _BLUNT_MS, _WAY_BACK = 70.0, 0.5
 # Ventricular tachycardia and flutter may be as smooth as a pulse wave, but they are faster.
 _FASTEST_BPM = 140
 
 
 def kind_of_signal(signals: Floats, rate_hz: float) -> str | None:
-    """Words for why up to a minute of `(leads, samples)` is no ECG; None if any lead may be one."""
+    """Say why `(leads, samples)` is no ECG, or return None if any lead may be one.
+
+    Pass at most a minute of signal.
+    """
     reason = None
     for lead in signals:
         shown = lead[np.isfinite(lead)]
@@ -48,7 +53,7 @@ def _kind_of_lead(slow: Floats) -> str | None:
 
 
 def _blocks(lead: Floats) -> Floats:
-    """Each block is long enough to hold a beat."""
+    """Cut the lead into blocks that are each long enough to hold a beat."""
     return lead[: len(lead) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
 
 
@@ -57,13 +62,16 @@ def _time_between_levels(blocks: Floats) -> float:
     heights = (blocks - low) / (high - low + 1e-12)
     at_low, at_high = (heights < 0.25).mean(axis=1), (heights > 0.75).mean(axis=1)
     rarer = np.minimum(at_low, at_high)
-    # The tips of narrow QRS complexes are no level.
+    # The tips of narrow QRS complexes are too brief to count as a level.
     ratios = np.where(rarer > 0.06, (1 - at_low - at_high) / np.maximum(rarer, 0.06), np.inf)
     return float(np.sort(ratios)[len(ratios) // 2])
 
 
 def _steepest_strokes(blocks: Floats) -> tuple[float, float]:
-    """The time of each block's steepest stroke, and the relative slope of the way back: medians."""
+    """Return the time of the steepest stroke in ms, and the relative slope of the return stroke.
+
+    Both are medians over the blocks.
+    """
     slopes = np.gradient(blocks, axis=1)
     steepest = _REACH + np.abs(slopes[:, _REACH:-_REACH]).argmax(axis=1, keepdims=True)
     shapes = np.take_along_axis(slopes, steepest + np.arange(-_REACH, _REACH + 1), axis=1)
@@ -74,7 +82,10 @@ def _steepest_strokes(blocks: Floats) -> tuple[float, float]:
 
 
 def _repeats_per_minute(lead: Floats) -> float:
-    """By the autocorrelation, as a beat detector takes both flanks of a smooth wave for beats."""
+    """Return how often the signal repeats in a minute, from its autocorrelation.
+
+    A beat detector would count both flanks of a smooth wave as beats.
+    """
     waves = band_limit(lead, _RATE_HZ, 1.0, 10.0, 2)
     likeness = np.fft.irfft(np.abs(np.fft.rfft(waves, 2 * len(waves))) ** 2)[: 2 * _RATE_HZ]
     lags = np.flatnonzero((np.diff(likeness)[:-1] > 0) & (np.diff(likeness)[1:] <= 0)) + 1

@@ -1,7 +1,8 @@
-"""Change of sampling rate by a polyphase filter, for any pair of rates.
+"""Change the sampling rate with a polyphase filter, for any pair of rates.
 
-SciPy's `resample_poly` needs a ratio of small integers, and rounding 512.03 Hz to one moves the
-end of an hour by 0.2 s. Here each output sample picks its phase from its exact time.
+SciPy's `resample_poly` needs the two rates to have a ratio of small integers. Rounding 512.03 Hz to
+such a ratio would move the end of an hour by 0.2 s. Here each output sample chooses its filter
+phase from its exact time.
 """
 
 import math
@@ -12,7 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgfuse.arrays import Floats
 
-# A Kaiser-windowed sinc: level to 84% of the lower Nyquist frequency, 80 dB down from 116%.
+# The filter is a Kaiser-windowed sinc. Its gain is flat up to 84% of the lower Nyquist frequency,
+# and 80 dB down from 116%.
 _ZERO_CROSSINGS = 16
 _KAISER_BETA = 8.0
 # Phases per sample of the lower rate. At 100 Hz the nearest one is at most 5 microseconds off.
@@ -49,12 +51,12 @@ def resample(signals: Floats, from_hz: float, to_hz: float) -> Floats:
 
 @lru_cache(maxsize=16)
 def _filter_bank(stretch: float) -> Floats:
-    """`(phases + 1, taps)`: a row for each fraction of an input sample, from 0 to 1."""
+    """Return the filters `(phases + 1, taps)`, one for each fraction of a sample from 0 to 1."""
     reach = _ZERO_CROSSINGS * stretch
     half = math.ceil(reach)
     fractions = np.linspace(0, 1, math.ceil(_PHASES / stretch) + 1)
     offsets = np.arange(1 - half, half + 1) - fractions[:, None]
     inside = np.maximum(1 - (offsets / reach) ** 2, 0)
     bank = np.sinc(offsets / stretch) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
-    # Unless every phase passes a constant unchanged, an offset comes out as a ripple.
+    # Normalise every phase to a gain of 1, or a constant offset would come out as a ripple.
     return bank / bank.sum(axis=1, keepdims=True)

@@ -15,7 +15,7 @@ from ecgfuse.signal.context import context_of
 from ecgfuse.signal.windows import Windows
 
 FLAT_MV = 0.005
-"""A segment with a smaller range is flat: this is one step of a common 200-per-mV recorder."""
+"""A segment with a smaller range is flat. This is one step of a recorder with 200 steps per mV."""
 
 _BATCH_SAMPLES = 2**22
 
@@ -25,20 +25,26 @@ class Segmenter(Options):
     limit: int | None = Field(
         None,
         ge=1,
-        description="Segments to keep per lead: the first windows, or beats spread evenly.",
+        description="Keep at most this many segments of each lead. They are the first windows, "
+        "or beats that are spread evenly over the recording.",
     )
-    zscore: bool = Field(True, description="Standardise each segment.")
+    zscore: bool = Field(
+        True, description="Give each segment a mean of 0 and a standard deviation of 1."
+    )
 
     @abstractmethod
     def samples(self, rate_hz: float) -> int:
-        """The length of one segment."""
+        """Return the number of samples in one segment."""
 
     @abstractmethod
     def candidates(self, lead: Floats, rate_hz: float) -> Indices:
-        """Where segments would start, before any is found unusable."""
+        """Return where segments would start, including those that will turn out unusable."""
 
     def usable(self, lead: Floats, starts: Indices, rate_hz: float) -> Indices:
-        """Which of `starts` begin a segment that lies inside `lead`, is whole and is not flat."""
+        """Return the positions in `starts` of the segments that can be used.
+
+        Such a segment lies inside `lead`, has no gap and is not flat.
+        """
         samples = self.samples(rate_hz)
         inside = np.flatnonzero((starts >= 0) & (starts + samples <= len(lead)))
         if len(inside) == 0:
@@ -103,7 +109,7 @@ class Segmenter(Options):
         return False
 
     def side_arrays(self, lead: Floats, starts: Indices, rate_hz: float) -> Arrays:
-        """Return what else the views know of the segments at `starts`, with a row for each."""
+        """Return the arrays that views need beside the signal, with a row for each of `starts`."""
         return {}
 
 
@@ -113,7 +119,9 @@ class Window(Segmenter):
     kind: str = "window"
     length_s: float = Field(10.0, ge=0.5, le=600, description="The length of a window.")
     step_s: float | None = Field(
-        None, ge=0.05, description="From one window's start to the next; null is `length_s`."
+        None,
+        ge=0.05,
+        description="The time from one window's start to the next. With null it is `length_s`.",
     )
     shared_beats: bool = Field(
         False,
@@ -138,9 +146,9 @@ class Beats(Segmenter):
     """One segment around each R wave."""
 
     kind: str = "beats"
-    detector: str = Field(DEFAULT, description=f"The beat finder: {', '.join(DETECTORS)}.")
-    before_ms: float = Field(240.0, ge=50, le=5000, description="Kept before the R wave.")
-    after_ms: float = Field(400.0, ge=50, le=5000, description="Kept from the R wave on.")
+    detector: str = Field(DEFAULT, description=f"The beat detector: {', '.join(DETECTORS)}.")
+    before_ms: float = Field(240.0, ge=50, le=5000, description="Time kept before the R wave.")
+    after_ms: float = Field(400.0, ge=50, le=5000, description="Time kept from the R wave on.")
     pad_ends: bool = Field(
         False, description="Keep the beats at a recording's ends, by repeating its end samples."
     )
@@ -149,7 +157,7 @@ class Beats(Segmenter):
         ge=10,
         le=900,
         description="Find the usual beat and RR interval within this time of each beat, for the "
-        "views `rr-context`, `beat-difference` and `beat-likeness`.",
+        "views `rr-context`, `beat-difference`, `beat-likeness` and `beat-neighbours`.",
     )
     surroundings_s: float | None = Field(
         None,
@@ -170,7 +178,7 @@ class Beats(Segmenter):
         return self.before(rate_hz) + round(self.after_ms * rate_hz / 1000)
 
     def before(self, rate_hz: float) -> int:
-        """The R wave's place in a segment."""
+        """Return the number of samples before the R wave in a segment."""
         return round(self.before_ms * rate_hz / 1000)
 
     def candidates(self, lead: Floats, rate_hz: float) -> Indices:
@@ -186,7 +194,7 @@ class Beats(Segmenter):
     def side_arrays(self, lead: Floats, starts: Indices, rate_hz: float) -> Arrays:
         if not self.context_s:
             return {}
-        # Never from the annotations, so that training sees the context that prediction will.
+        # Use detected beats and never annotations, so that training sees what prediction will see.
         beats, before = find_beats(lead, rate_hz, self.detector), self.before(rate_hz)
         with np.errstate(invalid="ignore"):
             shapes = np.nan_to_num(self.take(lead, beats - before, rate_hz), copy=False)

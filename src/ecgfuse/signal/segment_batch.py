@@ -12,9 +12,9 @@ _BASELINE_S = 0.2
 
 
 class Segments:
-    """`signals` is `(n, samples)`, or `(n, leads, samples)` for the views that read all leads.
+    """A batch of segments. Views that are given the same batch share its R waves.
 
-    Views that are given the same `Segments` share its R waves.
+    `signals` is `(n, samples)`, or `(n, leads, samples)` for the views that read all leads.
     """
 
     def __init__(
@@ -41,14 +41,14 @@ class Segments:
 
 
 def r_waves(signal: Floats, rate_hz: float) -> Indices:
-    """The R waves of one lead `(samples,)`, or one set for all of `(leads, samples)`."""
+    """Find the R waves of one lead `(samples,)`, or one set for all of `(leads, samples)`."""
     if signal.ndim == 2:
         signal = signal[0] if len(signal) == 1 else _magnitude(signal, rate_hz)
     return find_beats(signal, rate_hz)
 
 
 def _magnitude(leads: Floats, rate_hz: float) -> Floats:
-    """One signal that peaks at each QRS complex, in which no lead can drown the others."""
+    """Combine the leads, with equal weights, into a signal that peaks at each QRS complex."""
     from scipy.ndimage import uniform_filter1d
 
     leads = leads.astype(np.float64)

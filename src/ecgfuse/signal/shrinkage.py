@@ -9,7 +9,7 @@ _MEDIAN_OF_HALF_NORMAL = 0.6745
 
 
 def shrink(lead: Floats, wavelet: str, levels: int) -> Floats:
-    """Soft-threshold the details of `(samples,)`, on as many of the `levels` as it has room for."""
+    """Soft-threshold the detail bands of `(samples,)`. A short lead gets fewer than `levels`."""
     levels = min(levels, pywt.dwt_max_level(len(lead), wavelet))
     if levels == 0:
         return lead

@@ -20,9 +20,10 @@ R_WAVES = "r_waves"
 class Windows:
     """A window is one stretch of time in every lead, and a segment is one lead of a window.
 
-    `present` `(windows, leads)` marks the segments that exist. `segments` and each of the `side`
-    arrays have a row for each of those, window by window. `columns` holds the table's cells for
-    each window, as text. With `shared_beats`, the leads of a window have one set of R waves.
+    `present` `(windows, leads)` marks the segments that exist. `segments` has a row for each of
+    those, window by window. So does each of the `side` arrays, which hold what views need beside
+    the signal, such as R waves. `columns` holds the label table's cells for each window, as text.
+    With `shared_beats`, the leads of a window have one set of R waves.
     """
 
     segments: NDArray[Any]
@@ -64,7 +65,7 @@ class Windows:
 
     @cached_property
     def all_leads(self) -> Segments:
-        """What a view of all leads is made from. Views share it, so beats are found once."""
+        """The input of the views of all leads. They share it, so that beats are found once."""
         beats = self._stored_beats if self.shared_beats else None
         if beats is not None:
             beats = [beats[k] for k in np.unique(self.window_of_segment, return_index=True)[1]]
@@ -72,7 +73,7 @@ class Windows:
 
     @cached_property
     def one_lead(self) -> Segments:
-        """What a view of one lead is made from."""
+        """The input of the views of one lead."""
         beats = self._stored_beats
         if beats is None and self.shared_beats:
             beats = [self.all_leads.beats[k] for k in self.window_of_segment]

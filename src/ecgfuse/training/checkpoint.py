@@ -19,8 +19,11 @@ Epoch = dict[str, float]
 
 @dataclass
 class Progress:
-    """`best` holds the weights of the epoch with the lowest validation loss, if that is kept,
-    and `average` the moving average of the weights."""
+    """How far a training run has come.
+
+    `history` has the scores of each epoch. `best` holds the weights of the epoch with the lowest
+    validation loss, if early stopping is on. `average` holds the moving average of the weights.
+    """
 
     history: list[Epoch] = field(default_factory=list)
     best: Mapping[str, Tensor] = field(default_factory=dict)
@@ -54,8 +57,8 @@ def load_checkpoint(path: Path, network: nn.Module, optimizer: Optimizer) -> Pro
     network.load_state_dict(groups.pop("now"))
     best, average = groups.pop("best", {}), groups.pop("average", {})
     parameters = [each for group in optimizer.param_groups for each in group["params"]]
-    # A fused step walks a weight and its moments through memory together, so they must share
-    # a layout, and the file holds them all contiguous.
+    # A fused optimizer needs a weight and its moments to have the same memory layout. The file
+    # stores every tensor as contiguous, so each moment is copied into the layout of its weight.
     state = {
         int(index): {
             name: parameters[int(index)].detach().clone().copy_(value) if value.ndim else value

@@ -13,9 +13,10 @@ from ecgfuse.inference.predictor import Predictor
 
 
 class Graph(nn.Module):
-    """Takes a batch of each view and gives the folds' mean probabilities `(batch, classes)`.
+    """A module that takes a batch of each view, and returns the mean of the folds' outputs.
 
-    With several leads, a view of one lead has an axis of leads after the batch's.
+    The result is `(batch, classes)`. If the model has several leads, a view of one lead has an axis
+    of leads after the batch axis.
     """
 
     def __init__(self, predictor: Predictor, folds: Sequence[int]) -> None:
@@ -29,7 +30,8 @@ class Graph(nn.Module):
             for fold in folds
             for key in self.keys
         }
-        # Frozen encoders have one file for all folds and leads, and so get one branch.
+        # A frozen encoder has one weights file for all folds and leads, so it needs only one
+        # branch.
         places = [(view, fold, key) for view in card.views for fold, key in self.classifiers]
         by_file = {predictor.weights_name(*place): place for place in places}
         self.branches = nn.ModuleList(predictor.branch(*place) for place in by_file.values())

@@ -26,8 +26,11 @@ def to_onnx(
     source: object,
     optimize: bool = True,
 ) -> "ModelProto":
-    """`inputs` are examples with two rows or more. Errors call the model `source`."""
-    # Not one row: the exporter would take that size for a constant.
+    """Convert `module`, given an example of each input with at least two rows.
+
+    `source` is the name by which error messages refer to the model.
+    """
+    # The exporter would take a batch size of one for a constant, so it gets two rows.
     example = tuple(torch.tensor(rows[:2]) for rows in inputs.values())
     batched: Any = tuple({0: "batch"} for _ in example)
     # A module that takes any number of inputs has them as one argument.
@@ -52,7 +55,8 @@ def to_onnx(
             "Upgrade torch and onnxscript, or choose another encoder."
         ) from None
     assert program is not None
-    # The exporter does not keep its own names, such as `linear`, apart from the inputs'.
+    # The exporter's own names, such as `linear`, could clash with a view's name. So the inputs were
+    # exported under other names, and get their real ones once any clash is removed.
     converted = program.model.graph
     inner = [value for node in converted.all_nodes() for value in node.outputs]
     for value in (*inner, *converted.initializers.values()):
@@ -65,7 +69,7 @@ def to_onnx(
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """The exporter logs and warns of its own internals, which a user can do nothing about."""
+    """Silence the exporter's logs and warnings, which a user can do nothing about."""
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
@@ -76,7 +80,7 @@ def _quiet() -> Iterator[None]:
 
 
 def _without_notes(model: "ModelProto") -> "ModelProto":
-    """The exporter's notes hold this machine's paths."""
+    """Remove the exporter's notes, which hold this machine's paths, and say what made the graph."""
     graphs = [model.graph]
     for graph in graphs:
         graphs += [a.g for node in graph.node for a in node.attribute if a.HasField("g")]

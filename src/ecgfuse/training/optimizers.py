@@ -10,12 +10,13 @@ from torch import nn
 from ecgfuse.training.network import Network
 from ecgfuse.training.options import TrainingOptions
 
-# The share of a one-cycle schedule spent rising, and where it starts (Smith and Topin 2019).
+# A one-cycle schedule rises for this share of the time, and starts from this share of its highest
+# rate (Smith and Topin 2019).
 _RISE, _FIRST_RATE = 0.3, 1 / 25
 
 
 def make_optimizer(network: Network, options: TrainingOptions) -> torch.optim.Optimizer:
-    """Each group's `scale` is its rate over the schedule's."""
+    """Return the optimizer. Each group's `scale` multiplies the schedule's learning rate."""
     sorted_by: dict[tuple[float, float], list[nn.Parameter]] = {}
     for name, parameter in network.named_parameters():
         scale = options.encoder_rate if name.startswith("branches.") else 1.0
@@ -39,7 +40,7 @@ def make_optimizer(network: Network, options: TrainingOptions) -> torch.optim.Op
 
 
 def rate_at(options: TrainingOptions, epoch: int, step: int, steps: int) -> float:
-    """The learning rate of one of an epoch's `steps`."""
+    """Return the learning rate at `step` of `epoch`, where an epoch has `steps` steps."""
     time = epoch + step / steps
     done, factor = time / options.epochs, options.rate_decay**epoch
     if options.schedule == "cosine":
@@ -54,7 +55,10 @@ def rate_at(options: TrainingOptions, epoch: int, step: int, steps: int) -> floa
 
 
 class Average:
-    """`network` is an exponential moving average of `source`, batch norms' statistics too."""
+    """Keep in `network` an exponential moving average of the weights of `source`.
+
+    The average covers about `epochs` epochs, and includes the statistics of the batch norms.
+    """
 
     def __init__(self, source: Network, epochs: float) -> None:
         self.network, self.epochs = copy.deepcopy(source), epochs

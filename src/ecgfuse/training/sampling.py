@@ -1,4 +1,4 @@
-"""Which rows a network trains on: all of them, fewer, or more made by SMOTE."""
+"""Choose the rows that a network trains on, and even out their classes if that is asked for."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -19,9 +19,10 @@ _SKETCH_SIZE = 64
 
 @dataclass(frozen=True)
 class Samples:
-    """Sample i is `(1 - share[i]) * rows[first[i]] + share[i] * rows[second[i]]`.
+    """Training samples, each of which is one row or a mix of two.
 
-    Synthetic images are mixed as they are loaded, so they take no memory.
+    Sample i is `(1 - share[i]) * rows[first[i]] + share[i] * rows[second[i]]`. SMOTE's synthetic
+    images are mixed as they are loaded, so they take no memory.
     """
 
     first: Indices
@@ -35,7 +36,7 @@ class Samples:
 
     @property
     def labels(self) -> Indices:
-        """Each sample's class, or -1 where its label only narrows the class down."""
+        """Each sample's class, or -1 if its label allows more than one class."""
         known = self.targets == 1
         return np.where(known.any(axis=1), known.argmax(axis=1), -1)
 
@@ -79,12 +80,15 @@ def choose_samples(
 
 
 def _sketch(views: Sequence[ExampleRows], rows: Indices, seed: int) -> Floats:
-    """Each row as a few numbers. The map is linear, so a mix of sketches is the mix's sketch."""
+    """Reduce each row to a few numbers, its sketch, in which neighbours are quick to find.
+
+    The reduction is linear, so the sketch of a mix of two rows is the same mix of their sketches.
+    """
     from sklearn.decomposition import PCA
 
     parts = []
     for view in views:
-        # Filled in place: small results kept between the large batches can fragment the heap.
+        # Fill one array in place. Many small results between large batches can fragment the heap.
         small = np.empty((len(rows), _shrink(view.read(rows[:1])).size), np.float32)
         for start in range(0, len(rows), 128):
             small[start : start + 128] = _shrink(view.read(rows[start : start + 128]))
@@ -106,7 +110,10 @@ def _shrink(batch: NDArray[Any]) -> Floats:
 def _smote(
     points: Floats, members: Sequence[Indices], targets: Floats, random: np.random.Generator
 ) -> Samples:
-    """imbalanced-learn's SMOTE returns the mixed rows, not the pairs that loading needs."""
+    """Add mixes of neighbouring rows until every class is as large as the largest.
+
+    imbalanced-learn's SMOTE is not used because it returns the mixed rows, and we need the pairs.
+    """
     from sklearn.neighbors import NearestNeighbors
 
     first: list[Indices] = [np.arange(len(points))]

@@ -47,16 +47,17 @@ class RrContext(ContextView):
                 later - local,
                 before - after,
                 before - earlier,
-                # Zero if the pause after an early beat makes up for it, as after a ventricular one.
+                # This is zero if the pause after an early beat makes up for its earliness, as it
+                # does after a ventricular beat.
                 np.logaddexp(before, after) - np.log(2) - local,
-                # In fibrillation an early beat means nothing.
+                # This measures irregularity. In fibrillation, an early beat need not be ectopic.
                 np.median(np.abs(np.diff(logs)), axis=1),
             ]
         )
 
 
 class BeatDifference(ContextView):
-    """The beat minus the typical nearby beat, scaled so that the latter is upright and spans 1."""
+    """The beat minus the usual beat, on a scale where that is upright and has height 1."""
 
     kind: str = "beat-difference"
     output = "signal"

@@ -6,10 +6,10 @@ from ecgfuse.arrays import Floats, Indices, Shape
 from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.beat_context import ContextView
 
-# Milliseconds from the middle of the QRS complex.
+# Each wave's start and end, in milliseconds from the middle of the QRS complex.
 _P_WAVE, _QRS, _WIDE_QRS, _T_WAVE = (-250, -70), (-60, 60), (-100, 160), (120, 395)
 _LARGEST_SHIFT_MS = 17
-# As a share of the usual beat's span. Anything smaller counts as flat.
+# A wave that is smaller than this share of the usual beat's height counts as flat.
 _FLOOR = 0.005
 
 
@@ -54,7 +54,7 @@ class BeatLikeness(ContextView):
 
 
 def qrs_middles(beats: Floats, rate_hz: float) -> Indices:
-    """Where each of `(n, samples)` is steepest, which is the middle of its QRS complex."""
+    """Return where each beat `(n, samples)` is steepest, which is the middle of its QRS complex."""
     from scipy.ndimage import uniform_filter1d
 
     energy = np.gradient(beats, axis=1) ** 2
@@ -64,7 +64,11 @@ def qrs_middles(beats: Floats, rate_hz: float) -> Indices:
 
 
 def compare_waves(wave: Floats, usual: Floats) -> Floats:
-    """Fisher's z of their correlation, and the logarithms of their sizes' ratio and distance."""
+    """Compare each wave `(n, samples)` with the usual one, and return three columns.
+
+    They are Fisher's z of the correlation, the logarithm of the ratio of the two sizes, and the
+    logarithm of the distance between the waves.
+    """
     wave, usual = (each - each.mean(axis=1, keepdims=True) for each in (wave, usual))
     size, usual_size, distance = (e.std(axis=1) + _FLOOR for e in (wave, usual, wave - usual))
     correlation = ((wave * usual).mean(axis=1) / (size * usual_size)).clip(-0.999, 0.999)
@@ -72,7 +76,7 @@ def compare_waves(wave: Floats, usual: Floats) -> Floats:
 
 
 def qrs_widths(qrs: Floats) -> Floats:
-    """The logarithms of four measures of a complex's width, none of which needs its ends."""
+    """Return the logarithms of four measures of QRS width that need no onset or offset."""
     slope = np.diff(qrs)
     weights = slope**2 / ((slope**2).sum(axis=1, keepdims=True) + 1e-9)
     time = np.arange(slope.shape[1])

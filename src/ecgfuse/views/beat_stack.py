@@ -10,7 +10,8 @@ from ecgfuse.signal.segment_batch import Segments
 from ecgfuse.views.view import ImageView
 
 _QRS_S, _BASELINE_S = (-0.06, 0.06), (-0.3, 0.0)
-# In heights of the QRS complex: gray levels are even under the knee, and end at the limit.
+# The gray scale is linear up to the knee, logarithmic above it, and ends at the limit. Both are
+# multiples of the height of the QRS complex.
 _KNEE, _LIMIT = 0.08, 2.0
 
 
@@ -25,8 +26,8 @@ class BeatStack(ImageView):
     channels = 1
     spans_segment = False
 
-    before_ms: float = Field(900.0, ge=50, le=5000, description="Shown before the R wave.")
-    after_ms: float = Field(380.0, ge=50, le=5000, description="Shown after the R wave.")
+    before_ms: float = Field(900.0, ge=50, le=5000, description="Time shown before the R wave.")
+    after_ms: float = Field(380.0, ge=50, le=5000, description="Time shown after the R wave.")
 
     def rows(self, segments: Segments) -> Images:
         rate_hz = segments.rate_hz
@@ -49,8 +50,9 @@ class BeatStack(ImageView):
 def by_beat_count(segments: Segments, fewest: int) -> Iterator[tuple[Indices, Floats, Indices]]:
     """Group segments that have equally many beats, so that NumPy can treat them at once.
 
-    Yields their positions, the segments scaled so that the usual QRS complex points
-    up and spans 1, and their R waves `(n, beats)`.
+    For each group with at least `fewest` beats, yield the segments' positions in the batch, their
+    signals, and their R waves `(n, beats)`. The signals are scaled so that the usual QRS complex
+    points up and has height 1.
     """
     signals, found, rate_hz = segments.signals, segments.beats, segments.rate_hz
     counts = np.array([len(beats) for beats in found])
@@ -65,12 +67,12 @@ def by_beat_count(segments: Segments, fewest: int) -> Iterator[tuple[Indices, Fl
 
 
 def around(leads: Floats, beats: Indices, span_s: tuple[float, float], rate_hz: float) -> Floats:
-    """`(n, beats, samples)`: what lies from `span_s[0]` to `span_s[1]` after each beat."""
+    """Return the signal from `span_s[0]` to `span_s[1]` after each beat, `(n, beats, samples)`."""
     first, last = (round(s * rate_hz) for s in span_s)
     return at(leads, beats[..., None] + np.arange(first, last + 1))
 
 
 def at(leads: Floats, places: Indices) -> Floats:
-    """Each lead's samples at its own `places` `(n, ...)`; beyond an end, the last one."""
+    """Return each lead's samples at its own `places` `(n, ...)`, clipped to the lead's ends."""
     rows = np.arange(len(leads)).reshape(-1, *[1] * (places.ndim - 1))
     return leads[rows, np.clip(places, 0, leads.shape[1] - 1)]

@@ -1,4 +1,4 @@
-"""What is left of a segment without its median beat."""
+"""Subtract the median beat from a segment, which leaves the atrial waves."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ecgfuse.signal.median_beat import median_beat
 
 SHORTEST_RHYTHM_S = 2.0
 
-# From the start of the P wave to the end of the T wave, around the R wave.
+# A beat runs from this long before its R wave to this long after, which covers P and T.
 _BEFORE_S, _AFTER_S = 0.3, 0.55
 _HALF_QRS_S = 0.05
 
@@ -26,7 +26,8 @@ def without_beats(signal: Floats, peaks: Indices, rate_hz: float) -> Floats:
     intervals = np.diff(peaks)
     usual = int(np.median(intervals))
     gaps = np.concatenate([[usual], intervals, [usual]])
-    # Further out than the usual interval allows, the median beat holds its own neighbours.
+    # A piece is also limited by the usual interval, because beyond that the median beat shows the
+    # neighbouring beats.
     leads = np.minimum(np.minimum(gaps[:-1], usual) * 0.35, before).astype(int)
     tails = np.minimum(np.minimum(gaps[1:], usual) * 0.65, after).astype(int)
     residue = np.pad(signal, (before, after))

@@ -7,7 +7,10 @@ from ecgfuse.kernels import kernel
 
 
 def _jet(steps: int) -> Images:
-    """MATLAB's jet (steps, 3): three trapezoids that ramp by 4 / steps. Matplotlib's differs."""
+    """Return MATLAB's jet colours `(steps, 3)`, which differ from Matplotlib's.
+
+    Each channel is a trapezoid whose sides rise by 4 / steps at each step.
+    """
     quarters = (np.arange(steps)[:, None] + 1) * 4 / steps
     ramps = 1.5 - np.abs(quarters - np.array([3, 2, 1]))
     return np.floor(np.clip(ramps, 0, 1) * 255 + 0.5).astype(np.uint8)
@@ -19,7 +22,10 @@ MATLAB_JET = _jet(128)[np.minimum(np.arange(256), 127)]
 
 
 def to_levels(values: Floats, low: float, high: float) -> Images:
-    """Map `low`..`high` in (rows, columns) onto 0..255, clipping the rest. No range gives 0."""
+    """Map the values from `low` to `high` onto the levels 0 to 255, and clip the others.
+
+    If `low` equals `high`, every level is 0.
+    """
     gain = 255 / (high - low) if high - low > 1e-30 else 0
     return _quantise(np.ascontiguousarray(values, np.float32), np.float32(low), np.float32(gain))
 
@@ -43,7 +49,7 @@ def _quantise(values: Floats, low: np.float32, gain: np.float32) -> Images:
 def paint(levels: Images, palette: Images) -> Images:
     """Look levels (rows, columns) up in a palette (256, 3)."""
     image = np.empty((levels.shape[0], levels.shape[1], 3), np.uint8)
-    # One look-up a pixel instead of three.
+    # With the channels packed into one integer, a pixel needs one look-up instead of three.
     packed = np.empty(256, np.uint32)
     for level in range(256):
         packed[level] = palette[level, 0] + 256 * palette[level, 1] + 65536 * palette[level, 2]
@@ -58,7 +64,7 @@ def paint(levels: Images, palette: Images) -> Images:
 
 @kernel(nogil=True)
 def luminance(image: Images) -> Images:
-    """The brightness (rows, columns) of an RGB image, with the weights of ITU-R BT.601."""
+    """Return the brightness (rows, columns) of an RGB image, with the weights of ITU-R BT.601."""
     gray = np.empty(image.shape[:2], np.uint8)
     source, target = image.reshape(-1), gray.reshape(-1)
     for pixel in range(len(target)):

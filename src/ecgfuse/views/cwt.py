@@ -27,7 +27,7 @@ _LANES = 8
 
 
 def magnitude(signal: Floats, wavelet: str, scales: Scales) -> Floats:
-    """The magnitude at every sample, float32 (scales, samples)."""
+    """Return the magnitude at every sample, as float32 (scales, samples)."""
     if wavelet in REAL:
         return np.abs(coefficients(signal, wavelet, scales))
     samples = len(signal)
@@ -44,7 +44,7 @@ def magnitude(signal: Floats, wavelet: str, scales: Scales) -> Floats:
 
 
 def column_magnitude(signal: Floats, wavelet: str, scales: Scales, width: int) -> Floats:
-    """The magnitude resized to `width` columns, float32 (scales, width)."""
+    """Return the magnitude resized to `width` columns, as float32 (scales, width)."""
     if wavelet in REAL:
         return resize(magnitude(signal, wavelet, scales), len(scales), width)
     spectrum = _spectrum(signal)
@@ -57,13 +57,14 @@ def column_magnitude(signal: Floats, wavelet: str, scales: Scales, width: int) -
 
 
 def coefficients(signal: Floats, wavelet: str, scales: Scales) -> Floats:
-    """What `pywt.cwt` gives for a real wavelet, float32 (scales, samples)."""
+    """Return what `pywt.cwt` gives for a real wavelet, as float32 (scales, samples)."""
     length, responses = _real_responses(wavelet, scales, len(signal))
     return fft.irfft(responses * fft.rfft(signal, length), length)[:, : len(signal)]
 
 
 def _spectrum(signal: Floats) -> Floats:
-    # No filter passes an offset, and without it a flat signal is zero, not rounding noise.
+    # No filter passes a constant offset. Removing it first makes a flat signal give exact zeros
+    # instead of rounding noise.
     return fft.dct(signal - signal[0])
 
 
@@ -104,9 +105,10 @@ def _grids(wavelet: str, scales: Scales, samples: int, width: int) -> list[_Grid
 
 
 def _grid_steps(bins: int, width: int) -> int:
-    """Half an FFT length. A grid needs to be finer where a column averages few of its steps.
+    """Return the number of steps in a band's time grid, which is half its FFT length.
 
-    The floor is for the narrowest bands, whose magnitude has cusps that a cubic would round off.
+    The grid must be finer if each image column averages only a few of its steps. The minimum of 256
+    is for the narrowest bands, whose magnitude has cusps that cubic interpolation would round off.
     """
     wanted = max(bins * 6 // 5, min(3 * bins, 4 * width), 256)
     return fft.next_fast_len((wanted + 1) // 2, real=True)
@@ -114,7 +116,10 @@ def _grid_steps(bins: int, width: int) -> int:
 
 @kernel(nogil=True)
 def _cut_bands(spectrum: Floats, first_bins: Indices, filters: Floats, length: int) -> Floats:
-    """Each band (length, lanes), moved down to bin 0. That changes phase, not magnitude."""
+    """Return the filtered bands (length, lanes), each moved down to start at bin 0.
+
+    The move changes the phase of the transform, but not its magnitude.
+    """
     bands = np.zeros(length * _LANES, np.float32)
     for lane in range(_LANES):
         source, weights, target = spectrum[first_bins[lane] :], filters[lane], bands[lane:]
@@ -142,10 +147,14 @@ def _to_columns(magnitudes: Floats, first_taps: Indices, taps: Floats, rows: Flo
 def _real_responses(
     wavelet: str, scales: Scales, samples: int
 ) -> tuple[int, NDArray[np.complex64]]:
-    """PyWavelets' transform is a convolution, so its answer to an impulse is all there is to it."""
+    """Return an FFT length, and the spectrum of each scale's impulse response.
+
+    PyWavelets' transform is a convolution, so its response to an impulse describes it completely.
+    """
     import pywt
 
-    # Both wavelets end 8 scales from their centre, and no sample is further than the segment.
+    # Both wavelets end 8 scales from their centre. A response never needs to reach further than the
+    # segment is long.
     reach = min(int(8 * max(scales)) + 2, samples - 1)
     impulse = np.zeros(2 * reach + 1)
     impulse[reach] = 1

@@ -16,7 +16,12 @@ class DwtStats(View):
     kind: str = "dwt-stats"
     output = "table"
     wavelet: str = Field("db6", description="A discrete wavelet's name in PyWavelets.")
-    levels: int = Field(5, ge=1, le=16, description="Detail bands; the approximation is one more.")
+    levels: int = Field(
+        5,
+        ge=1,
+        le=16,
+        description="The number of detail bands. The approximation is one more band.",
+    )
 
     @field_validator("wavelet")
     @classmethod
@@ -34,7 +39,8 @@ class DwtStats(View):
     def row(self, signal: Floats, rate_hz: float) -> Floats:
         import pywt
 
-        # Not `wavedec`, which warns about every beat: in its deep bands all values feel the edges.
+        # `pywt.wavedec` would warn about every beat, because a beat is so short that its edges
+        # affect all values of the coarsest bands.
         approximation, details = signal.astype(np.float64), []
         for _ in range(self.levels):
             approximation, detail = pywt.dwt(approximation, self.wavelet)
@@ -43,7 +49,7 @@ class DwtStats(View):
 
 
 def _describe(band: Floats) -> Floats:
-    # The same values as np.quantile, whose overhead would be most of this view's time.
+    # This gives the same values as np.quantile, whose overhead would take most of the time.
     quantiles = np.interp(_QUANTILES * (len(band) - 1), np.arange(len(band)), np.sort(band))
     mean, variance = band.mean(), band.var()
     crossings = [np.count_nonzero(np.diff(band > level)) for level in (0, mean)]

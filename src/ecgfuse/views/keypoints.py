@@ -1,7 +1,7 @@
 """Lowe's SIFT keypoint detector, with OpenCV's constants and conventions.
 
-OpenCV's own detector takes three quarters of the time of a beat's image, and this one half as
-long. The tests hold it to the same keypoints.
+With OpenCV's detector, finding keypoints takes three quarters of the time to draw a beat's image.
+This one is twice as fast, and the tests check that it finds the same keypoints.
 """
 
 import math
@@ -20,7 +20,10 @@ _F, _U = np.float32, np.uintp
 
 
 Kernel = tuple[np.float32, ...]
-"""The centre and one side. Numba knows a tuple's length, and so keeps the sum in a register."""
+"""The weights of a symmetric kernel, from its centre outward.
+
+They are a tuple because Numba knows a tuple's length, and can then keep the sum in a register.
+"""
 
 
 def _gaussian(sigma: float) -> Kernel:
@@ -38,7 +41,10 @@ _NEXT_BLURS = tuple(
 
 
 def find_keypoints(image: Images) -> Floats:
-    """Rows of (x, y, diameter) in pixels; a point with several orientations has a row for each."""
+    """Return a row (x, y, diameter) for each keypoint, in pixels.
+
+    A point with several orientations has a row for each of them.
+    """
     doubled = resize(image.astype(_F), 2 * image.shape[0], 2 * image.shape[1])
     return _detect(doubled)
 
@@ -109,7 +115,7 @@ def _widened(image: Floats, reach: int) -> Floats:
 
 @kernel(nogil=True)
 def _heightened(image: Floats, reach: int, columns: int) -> Floats:
-    """Keeps only the first `columns`."""
+    """Return the first `columns` of the image, with `reach` mirrored rows above and below."""
     tall = np.empty((len(image) + 2 * reach, columns), _F)
     for y in range(len(tall)):
         mirrored = _U(_mirror(y - reach, len(image)))
@@ -127,7 +133,10 @@ def _mirror(index: int, length: int) -> int:
 
 @kernel(nogil=True, fastmath={"contract"})
 def _convolve(source: Floats, step: int, kernel: Kernel, target: Floats) -> None:
-    """Fill the start of `target` with the sums over taps `step` apart that fit in `source`."""
+    """Convolve `source` with taps that are `step` apart, and write to the start of `target`.
+
+    Only the positions where the whole kernel fits inside `source` are computed.
+    """
     centre = (len(kernel) - 1) * step
     for i in range(len(source) - 2 * centre):
         at = _U(centre) + _U(i)
@@ -145,7 +154,7 @@ def _dog(layers: Floats, layer: int, y: int, x: int) -> float:
 
 @kernel(nogil=True)
 def _extrema(layers: Floats) -> list[tuple[int, int, int]]:
-    """Each (layer, y, x) whose difference of Gaussians is not passed by any of 26 neighbours."""
+    """Return each (layer, y, x) whose difference of Gaussians is extreme among 26 neighbours."""
     rows, columns = layers.shape[1], layers.shape[2]
     starts = []
     here, words = np.empty(rows * columns, _F), np.zeros(rows * columns // 8 + 1, np.uint64)
@@ -195,7 +204,10 @@ def _is_extreme(layers: Floats, layer: int, y: int, x: int) -> bool:
 def _refine(
     layers: Floats, layer: int, y: int, x: int
 ) -> tuple[int, int, int, float, float, float]:
-    """Walk to the top of the fitted quadratic: its cell and the offset in it, or layer 0."""
+    """Move an extremum to the peak of a quadratic that is fitted around it.
+
+    Return the peak's cell and its offset within the cell. A layer of 0 means that it was rejected.
+    """
     d = np.empty((3, 3, 3))
     for _ in range(5):
         for k in range(27):
@@ -234,7 +246,7 @@ def _refine(
 
 @kernel(nogil=True, error_model="numpy")
 def _orientations(image: Floats, y: int, x: int, sigma: float) -> int:
-    """How many directions of the gradients around a point come within 80% of the strongest."""
+    """Count the gradient directions around a point that have 80% of the strongest one's weight."""
     reach = round(4.5 * sigma)
     left, right = max(x - reach, 1), min(x + reach + 1, image.shape[1] - 1)
     top, bottom = max(y - reach, 1), min(y + reach + 1, image.shape[0] - 1)
@@ -271,7 +283,10 @@ def _orientations(image: Floats, y: int, x: int, sigma: float) -> int:
 
 @njit(inline="always")
 def _angle(y: np.float32, x: np.float32) -> np.float32:
-    """atan2 in 0..2 pi to 1e-4, by a polynomial (Hastings), which unlike atan2 is vectorised."""
+    """Return atan2 from 0 to 2 pi, to within 1e-4.
+
+    Hastings' polynomial is used because it can be vectorised, which the library's atan2 cannot.
+    """
     t = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + _F(1e-30))
     q = t * t
     angle = t * (_F(0.999215) + q * (_F(-0.3211819) + q * (_F(0.1462766) - q * _F(0.0389929))))

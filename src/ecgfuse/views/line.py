@@ -11,10 +11,11 @@ _STRIPS = 4
 
 @kernel(nogil=True)
 def draw_line(signal: Floats, bottom: float, top: float, height: int, width: int) -> Images:
-    """Plot (samples,) from edge to edge as (height, width); with no range, across the middle.
+    """Plot (samples,) across an image (height, width), with `bottom` and `top` at its edges.
 
-    A signal is a function of time, so the ink that a square pen leaves in a thin strip is one
-    vertical run: from the lowest to the highest value within half a pen's width.
+    If those two are equal, the line runs through the middle. A signal is a function of time, so a
+    square pen leaves one vertical run of ink in each thin strip. The run goes from the lowest to
+    the highest value within half the pen's width.
     """
     lows, highs = _extremes(signal, width * _STRIPS)
     gain = height / (top - bottom) if top > bottom else 0.0
@@ -43,7 +44,7 @@ def draw_line(signal: Floats, bottom: float, top: float, height: int, width: int
 
 @kernel(nogil=True)
 def _extremes(signal: Floats, strips: int) -> tuple[Floats, Floats]:
-    """The lowest and highest value of the joined samples in each half strip."""
+    """Return the lowest and highest value of the line through the samples, in each half strip."""
     lows, highs = np.empty(2 * strips), np.empty(2 * strips)
     step = (len(signal) - 1) / (2 * strips)
     sample, edge = 0, np.float64(signal[0])

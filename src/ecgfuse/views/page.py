@@ -19,7 +19,8 @@ _SHORTEST_S = 2.0
 _FINE_RGB, _BOLD_RGB = (255, 224, 224), (245, 160, 160)
 _FEWEST_PIXELS_PER_SQUARE = 2.5
 
-# Five pixels by seven, a row in each base-32 digit. A font file could change between versions.
+# Each letter is five pixels wide and seven high, and each base-32 digit holds one row. The letters
+# are defined here because a font file could change between versions, and the view with it.
 _LETTERS = {
     "I": "e44444e",
     "V": "hhhhaa4",
@@ -102,7 +103,7 @@ class _Sheet:
         return _LEFT_MM + first * quarter, _LEFT_MM + last * quarter
 
     def plot(self, millivolts: Floats, row: int, span_mm: tuple[float, float]) -> None:
-        """As on paper, a tall wave runs into the neighbouring rows."""
+        """Draw a signal in a row of the page. As on paper, a tall wave runs into other rows."""
         from ecgfuse.views.line import draw_line
 
         left, right = (round(mm * self._per_mm[1]) for mm in span_mm)
@@ -113,7 +114,7 @@ class _Sheet:
             np.maximum(self.ink[:, left:right], line, out=self.ink[:, left:right])
 
     def write(self, text: str, row: int, left_mm: float) -> None:
-        """Above the start of a lead, unless the letters would be too small to read."""
+        """Write a lead's name above its start, unless the letters would be too small to read."""
         scale = round(_LETTER_MM * min(self._per_mm) / 7)
         digits = np.array([[int(digit, 32) for digit in _LETTERS[letter]] for letter in text])
         dots = (digits.T[..., None] >> np.arange(5, -1, -1) & 1).reshape(7, -1)
@@ -125,7 +126,7 @@ class _Sheet:
 
 @lru_cache(maxsize=4)
 def _blank_page(height: int, width: int, width_mm: float, grid: bool) -> Images:
-    """The grid, the leads' names, and a pulse of 1 mV and 0.2 s before each row."""
+    """Return a page with the grid, the lead names, and each row's pulse of 1 mV and 0.2 s."""
     image = np.full((height, width, 3), 255, np.uint8)
     per_mm = height / _HEIGHT_MM, width / width_mm
     for step_mm, colour in ((1, _FINE_RGB), (5, _BOLD_RGB)):

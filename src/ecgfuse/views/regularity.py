@@ -1,6 +1,6 @@
-"""What tells fibrillation from premature beats and from noise, as a row of numbers.
+"""Statistics that tell fibrillation from premature beats and from noise.
 
-Arrays here have a first axis of segments, which all have the same number of beats.
+The first axis of every array here runs over segments, which all have the same number of beats.
 """
 
 import math
@@ -22,7 +22,7 @@ _BANDS_HZ = (0, 2, 4, 7, 10, 20, 40)
 
 
 class Regularity(View):
-    """RR irregularity with and without ectopic beats, P waves, and noise. Ignores sign and gain."""
+    """Statistics of RR irregularity, P waves and noise, which ignore the lead's sign and gain."""
 
     kind: str = "regularity"
     output = "table"
@@ -62,7 +62,7 @@ def _columns(leads: Floats, beats: Indices, rate_hz: float) -> list[Floats]:
 
 
 def _patterns(rr: Floats) -> list[Floats]:
-    """The rate, and patterns that premature beats make and fibrillation does not."""
+    """Measure the rate, and the RR patterns that premature beats make and fibrillation does not."""
     count, median = rr.shape[1], np.median(rr, axis=1)
     apart = np.abs(rr[:, None] - rr[..., None]) / median[:, None, None]
     close = (apart < 0.04) & ~np.eye(count, dtype=bool)
@@ -87,7 +87,7 @@ def _patterns(rr: Floats) -> list[Floats]:
 
 
 def _scatter(rr: Floats, kept: Mask) -> list[Floats]:
-    """The spread of the intervals that are `kept`, and of the steps from one to the next."""
+    """Measure the spread of the `kept` intervals, and of the differences between them."""
     order = np.argsort(~kept, axis=1, kind="stable")
     relative = at(rr, order) / _quantile(rr, kept, 0.5)[:, None]
     kept = np.take_along_axis(kept, order, 1)
@@ -117,10 +117,10 @@ def _complexes(complexes: Floats, matches: Floats, rate_hz: float) -> list[Float
 
 
 def _likeness(waves: Floats, kept: Mask) -> list[Floats]:
-    """How well the `kept` waves match their common shape, its size, and the size of the rest."""
+    """Measure how well the `kept` waves match their median, its size, and what differs from it."""
     common = _quantile(waves, kept[..., None], 0.5)[:, None]
     rest = (waves - common).std(axis=2)
-    # A wave that a jolt has spoilt counts for little in the mean of the others.
+    # Each wave is compared with the mean of the others, in which a noisy wave has little weight.
     weights = (kept / (rest + _quantile(rest, kept, 0.5)[:, None] + 1e-6) ** 2)[..., None]
     others = (weights * waves).sum(axis=1, keepdims=True) - weights * waves
     others /= weights.sum(axis=1, keepdims=True) - weights + 1e-6
@@ -135,7 +135,7 @@ def _likeness(waves: Floats, kept: Mask) -> list[Floats]:
 
 
 def _background(leads: Floats, beats: Indices, rate_hz: float) -> list[Floats]:
-    """What lies between the QRS complexes: its power band by band, and how evenly it is spread."""
+    """Measure the power between the QRS complexes in each band, and how it varies over time."""
     slopes = np.diff(leads) * rate_hz
     samples, reach = slopes.shape[1], round(_QRS_S[1] * rate_hz)
     inside = np.clip(beats[..., None] + np.arange(-reach, reach), 0, samples - 1)
@@ -148,26 +148,29 @@ def _background(leads: Floats, beats: Indices, rate_hz: float) -> list[Floats]:
 
 
 def _level(waves: Floats) -> Floats:
-    """Take from each wave its own straight baseline."""
+    """Subtract from each wave the straight line that fits it best."""
     ramp = np.linspace(-1, 1, waves.shape[2])
     tilt = (waves * ramp).sum(axis=2, keepdims=True) / max((ramp**2).sum(), 1)
     return waves - waves.mean(axis=2, keepdims=True) - tilt * ramp
 
 
 def _matches(waves: Floats, model: Floats) -> Floats:
-    """1 where a wave equals `model`, 0 where they are unrelated. Size counts as well as shape."""
+    """Return 1 where a wave equals `model` in shape and size, and 0 where the two are unrelated."""
     return 2 * (waves * model).sum(axis=2) / ((waves**2 + model**2).sum(axis=2) + 1e-12)
 
 
 def _tip_offsets(leads: Floats, beats: Indices) -> Floats:
-    """Where between samples each tip lies, by a parabola: 10 ms would blur a steady rhythm."""
+    """Return each R wave's offset from its sample, found by fitting a parabola.
+
+    At 100 Hz, rounding to whole samples would make a steady rhythm look irregular.
+    """
     before, tip, after = (at(leads, beats + step) for step in (-1, 0, 1))
     bend = before - 2 * tip + after
     return np.clip((before - after) * bend / (2 * bend**2 + 1e-12), -0.45, 0.45)
 
 
 def _quantile(values: Floats, kept: Mask, share: float) -> Floats:
-    """Along the second axis, of the values that are `kept`."""
+    """Return a quantile of the `kept` values along the second axis."""
     ordered = np.sort(np.where(kept, values, np.inf), axis=1)
     place = (kept.sum(axis=1, keepdims=True) - 1) * share
     low, high = (

@@ -11,7 +11,7 @@ from ecgfuse.kernels import kernel
 
 
 class Banded(NamedTuple):
-    """A matrix whose row i is zero but for `runs[i]`, which starts at column `first[i]`."""
+    """A matrix whose row i is zero except for `runs[i]`, which starts at column `first[i]`."""
 
     first: Indices
     runs: Floats
@@ -29,7 +29,10 @@ def banded(matrix: csr_array) -> Banded:
 
 
 def resize(values: Floats, height: int, width: int) -> Floats:
-    """Resize (rows, columns) to float32: by area along an axis that shrinks, else linearly."""
+    """Resize (rows, columns), and return float32.
+
+    An axis that shrinks is averaged by area, and one that grows is interpolated linearly.
+    """
     rows, columns = values.shape
     if columns != width:
         values = mix_columns(values, _banded_resizing(columns, width))
@@ -58,7 +61,7 @@ def _banded_resizing(old: int, new: int) -> Banded:
 
 
 def resizing(old: int, new: int) -> csr_array:
-    """The matrix (new, old) that resizes one axis."""
+    """Return the matrix (new, old) that resizes one axis."""
     if new >= old:
         return linear((np.arange(new) + 0.5) * old / new - 0.5, old)
     # An old cell lies in one new cell, or straddles two.
@@ -70,14 +73,14 @@ def resizing(old: int, new: int) -> csr_array:
 
 
 def linear(positions: Floats, points: int) -> csr_array:
-    """The matrix (positions, points) that interpolates linearly, and holds the end values."""
+    """Return the matrix (positions, points) that interpolates linearly and repeats the ends."""
     left, t = np.divmod(np.clip(positions, 0, points - 1), 1)
     taps = np.minimum(left.astype(int)[:, None] + np.arange(2), points - 1)
     return _matrix(taps, np.stack([1 - t, t], axis=1), points)
 
 
 def cubic(positions: Floats, points: int) -> csr_array:
-    """The matrix (positions, points) of Lagrange cubics, for values mirrored at both ends."""
+    """Return the matrix (positions, points) that interpolates by cubics and mirrors the ends."""
     left, t = np.divmod(positions, 1)
     taps = points - 1 - np.abs(points - 1 - np.abs(left.astype(int)[:, None] + np.arange(-1, 3)))
     a, b, c, d = t + 1, t, t - 1, t - 2

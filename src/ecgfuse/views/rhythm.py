@@ -26,7 +26,7 @@ class Rhythm(View):
 
 
 def statistics_of(beats: Sequence[Indices], rate_hz: float, samples: int) -> Floats:
-    """Return the view's row for each segment's R waves. Leads that share them are done once."""
+    """Return the view's row for each segment's R waves. Equal sets of them are computed once."""
     distinct = {each.tobytes(): each for each in beats}
     rows = {
         key: [*rr_statistics(each / rate_hz, samples / rate_hz).values()]
@@ -36,11 +36,15 @@ def statistics_of(beats: Sequence[Indices], rate_hz: float, samples: int) -> Flo
 
 
 def rr_statistics(beats_s: Floats, length_s: float) -> dict[str, float]:
-    """Describe rising beat times. Without two beats the interval is the segment's length."""
+    """Return the statistics of the intervals between beats, whose times must be in order.
+
+    With fewer than two beats, the length of the segment counts as the only interval.
+    """
     rr = np.diff(beats_s) if len(beats_s) > 1 else np.array([length_s])
     lower, median, upper = np.quantile(rr, [0.25, 0.5, 0.75])
     steps = _changes(rr, 1)
-    # One premature beat and its pause make three large steps; one missed beat makes two.
+    # The three largest steps are dropped, because one premature beat and its pause make three large
+    # steps, and one missed beat makes two.
     calm_steps = np.sort(steps)[: max(len(steps) - 3, 1)]
     deviations = np.abs(rr - median) / median
     return {
@@ -53,7 +57,7 @@ def rr_statistics(beats_s: Floats, length_s: float) -> dict[str, float]:
         "iqr_s": upper - lower,
         "rmssd_s": _rms(steps),
         "median_step_s": np.median(steps),
-        # Rounded, so that a step of exactly 50 ms does not count by the luck of floating point.
+        # Rounding keeps floating-point error from deciding about a step of exactly 50 ms.
         "pnn50": np.mean(steps.round(6) > 0.05),
         "relative_sdnn": rr.std() / rr.mean(),
         "relative_rmssd": _rms(steps) / rr.mean(),

@@ -26,14 +26,14 @@ class Scalogram(ImageView):
         description="MATLAB's analytic `morse` or `amor`, or PyWavelets' real `morlet` or "
         "`mexican-hat`.",
     )
-    voices: int = Field(10, ge=1, le=48, description="Scales an octave, for `morse` and `amor`.")
+    voices: int = Field(10, ge=1, le=48, description="Scales per octave, for `morse` and `amor`.")
     scales: int = Field(
         64, ge=2, le=1024, description="`morlet` and `mexican-hat` use the scales from 1 to this."
     )
     style: Literal["default", "matlab"] = Field(
         "default",
-        description="`matlab` is the picture of MathWorks' ECG example, in which the upper half "
-        "of the range is one colour.",
+        description="`matlab` reproduces the images of MathWorks' ECG example, in which the "
+        "upper half of the range is one colour.",
     )
     low_hz: float | None = Field(None, gt=0, description="Drop the scales below this frequency.")
     high_hz: float | None = Field(None, gt=0, description="Drop the scales above this frequency.")
@@ -45,7 +45,8 @@ class Scalogram(ImageView):
     max_mv: float | None = Field(
         None,
         gt=0,
-        description="The magnitude at the top of the colour scale; null fits each image.",
+        description="The magnitude at the top of the colour scale. With null, each image has "
+        "its own scale.",
     )
 
     @model_validator(mode="after")
@@ -86,7 +87,10 @@ class Scalogram(ImageView):
         return paint(levels, JET)
 
     def _levels(self, signal: Floats, rate_hz: float) -> Images:
-        """The magnitude as 0..255: (height, width), or (scales, samples) in MATLAB's style."""
+        """Return the magnitude as levels from 0 to 255.
+
+        The shape is (height, width), or (scales, samples) in MATLAB's style, which resizes later.
+        """
         from ecgfuse.views import cwt
         from ecgfuse.views.colours import to_levels
         from ecgfuse.views.resize import resize
@@ -176,10 +180,11 @@ class Binary(Grayscale):
 
 
 def _otsu(gray: Images) -> int:
-    """The lowest white level that parts the pixels best. An even image stays black."""
+    """Return Otsu's threshold, the lowest level that turns white. A uniform image stays black."""
     counts = np.bincount(gray.ravel(), minlength=256).astype(float)
     black, black_sum = np.cumsum(counts), np.cumsum(counts * np.arange(256))
     white = black[-1] - black
-    # Proportional to the variance between the two classes, and zero where one is empty.
+    # This is proportional to the variance between black and white pixels, and zero if either is
+    # absent.
     between = (black_sum[-1] * black - black_sum * black[-1]) ** 2 / np.maximum(black * white, 1)
     return max(int(between.argmax()), int(gray.min())) + 1

@@ -11,12 +11,13 @@ from ecgfuse.views.view import ImageView, Pixels
 from ecgfuse.views.wavelets import frequencies_hz
 
 _GRID_ROWS, _GRID_COLUMNS = 5, 128
-# The detector needs about 200 bytes for each, and shrinking first would average the waves away.
+# The detector needs about 200 bytes for each coefficient. Shrinking the transform first would
+# average the waves away, so a larger one is refused.
 _MOST_COEFFICIENTS = 2**20
 
 
 class Sift(ImageView):
-    """Where the SIFT keypoints of the Morlet transform lie."""
+    """A map of where the SIFT keypoints of the Morlet transform lie."""
 
     kind: str = "sift"
     channels = 1
@@ -47,7 +48,7 @@ class Sift(ImageView):
         return self._keypoint_map(self._transform(signal, "morlet"))[..., None]
 
     def _transform(self, signal: Floats, wavelet: str) -> Floats:
-        """Coefficients (scales, samples)."""
+        """Return the wavelet coefficients (scales, samples), squared if `square` is set."""
         from ecgfuse.views.cwt import coefficients
 
         values = coefficients(signal, wavelet, tuple(range(1, self.scales + 1)))
@@ -89,11 +90,11 @@ class CwtSift(Sift):
     kind: str = "cwt-sift"
     channels = 3
     only: Literal["mexican-hat", "morlet", "sift"] | None = Field(
-        None, description="Put this one in all three channels, to measure it alone."
+        None, description="Put one of the three in every channel, to see how well it does alone."
     )
 
     def row_hz(self, samples: int, rate_hz: float) -> None:
-        """A row is one scale, which is a different frequency for each wavelet."""
+        """Return None, because a row's scale is a different frequency in each channel."""
 
     def row(self, signal: Floats, rate_hz: float) -> Images:
         hat, morlet = self._transform(signal, "mexican-hat"), self._transform(signal, "morlet")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Frames:
-    """How a segment is cut up. `window` is scaled so that a squared FFT is the power."""
+    """How a segment is cut into frames. `window` is scaled so that a squared FFT is the power."""
 
     window: Floats
     hop: int
@@ -45,12 +45,13 @@ class Spectrogram(ImageView):
         return Frames(window, length - length // 2, max(256, 1 << (length - 1).bit_length()))
 
     def power(self, signal: Floats, rate_hz: float) -> Floats:
-        """One-sided power (frequencies, frames), from 0 Hz up to `high_hz`."""
+        """Return the one-sided power (frequencies, frames), from 0 Hz up to `high_hz`."""
         from scipy import fft
 
         frames = _frames(self, len(signal), rate_hz)
         pieces = sliding_window_view(signal, len(frames.window))[:: frames.hop]
-        # A window longer than the FFT gets a multiple of its length, at the same frequencies.
+        # If the window is longer than the FFT, take an FFT that is `stride` times as long and keep
+        # every `stride`-th bin, which gives the same frequencies.
         stride = math.ceil(len(frames.window) / frames.fft_length)
         spectra = fft.rfft(pieces * frames.window.astype(np.float32), stride * frames.fft_length)
         power = np.abs(spectra[:, ::stride][:, : len(self._hz(len(signal), rate_hz))].T) ** 2
@@ -106,7 +107,7 @@ def _frames(view: Spectrogram, samples: int, rate_hz: float) -> Frames:
 
 @lru_cache(maxsize=8)
 def _to_columns(view: Spectrogram, samples: int, rate_hz: float) -> "Banded":
-    """The matrix (width, frames) that puts each frame at the time of its centre."""
+    """Return the matrix (width, frames) that puts each frame at the time of its centre."""
     from ecgfuse.views.resize import banded, linear, resizing
 
     frames = _frames(view, samples, rate_hz)

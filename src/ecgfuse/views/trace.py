@@ -25,8 +25,8 @@ class Trace(ImageView):
     channels = 1
     range_mv: tuple[float, float] | None = Field(
         None,
-        description="`[bottom, top]` of the image, measured from the signal's median; one number "
-        "`r` means `[-r, r]`, and null fits each image.",
+        description="The values `[bottom, top]` at the image's edges, measured from the signal's "
+        "median. One number `r` means `[-r, r]`. With null, each image has its own scale.",
     )
 
     @field_validator("range_mv", mode="wrap")
@@ -100,7 +100,7 @@ class MedianBeat(Trace):
                 yield self.row(median_beat(segments[k], peaks, *reach), segments.rate_hz)
 
     def tiles_of(self, image: NDArray[Any], leads: int) -> list[NDArray[Any]]:
-        """Each lead's part of an image. They run down each column in turn, as on a printed ECG."""
+        """Return each lead's part of an image. Leads run down the columns, as on a printed ECG."""
         rows, columns = _grid(leads)
         height, width = self.height // rows, self.width // columns
         corners = ((k % rows * height, k // rows * width) for k in range(leads))
@@ -120,7 +120,7 @@ class MedianBeat(Trace):
         from ecgfuse.views.resize import resize
 
         bottom, top = self.range_mv or np.array([-1, 1]) * float(np.abs(beats).max())
-        # On an even scale, P waves and ST shifts would get only a few of the 256 levels.
+        # On a linear scale, P waves and ST shifts would get only a few of the 256 levels.
         knee = max((top - bottom) * _KNEE, 1e-30)
         levels = np.arcsinh(resize(beats, len(beats), self.width) / knee)
         bands = to_levels(levels, math.asinh(bottom / knee), math.asinh(top / knee))
@@ -132,6 +132,6 @@ class MedianBeat(Trace):
 
 
 def _grid(tiles: int) -> tuple[int, int]:
-    """Rows and columns: 3 by 4 for 12 tiles."""
+    """Return the numbers of rows and columns for some tiles, for example 3 and 4 for 12."""
     columns = math.ceil(math.sqrt(tiles))
     return math.ceil(tiles / columns), columns

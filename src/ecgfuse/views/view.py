@@ -1,4 +1,4 @@
-"""What every view can do."""
+"""The base classes of all views."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -18,12 +18,12 @@ Leads = Annotated[
 ]
 Pixels = Annotated[int, Field(ge=8, le=4096)]
 
-# Above any converter's raw counts, and low enough that no power overflows a float32.
+# This is above the raw counts of any ADC, and low enough that its square fits in a float32.
 LARGEST_SAMPLE = 1e12
 
 
 class View(Options):
-    """One representation of a segment."""
+    """One way to show a segment to a model. The result for one segment is called a row."""
 
     kind: str
     output: ClassVar[Literal["image", "signal", "table"]]
@@ -38,25 +38,25 @@ class View(Options):
 
     @property
     def all_leads(self) -> bool:
-        """Whether a row is made from all leads of a window, `(leads, samples)`, or from one."""
+        """Whether a row is made from all leads of a window, `(leads, samples)`, not from one."""
         return False
 
     def shape(self, samples: int, rate_hz: float) -> Shape:
-        """The shape of one lead's row. Raises `EcgfuseError` if such segments cannot have one."""
+        """Return the shape of one lead's row. Raise `EcgfuseError` if the segments do not suit."""
         raise NotImplementedError
 
     def row_shape(self, samples: int, rate_hz: float, leads: tuple[str, ...]) -> Shape:
-        """The shape of a row in a study of `leads`. Raises `EcgfuseError` if they do not suit."""
+        """Return a row's shape in a study of `leads`. Raise `EcgfuseError` if they do not suit."""
         return self.shape(samples, rate_hz)
 
     def row(self, signal: Floats, rate_hz: float) -> NDArray[Any]:
-        """The view of one finite float32 segment that `shape` accepts."""
+        """Return the view of one finite float32 segment, whose length `shape` has accepted."""
         raise NotImplementedError
 
     def rows(self, segments: Segments) -> Iterable[NDArray[Any]]:
-        """Each segment's row. A view that needs the R waves defines this in place of `row`."""
-        # One segment at a time: its work stays in the processor's cache, memory does not grow
-        # with n, and no rounding can depend on the rest of the batch.
+        """Yield each segment's row. A view that needs R waves overrides this instead of `row`."""
+        # Working on one segment at a time keeps the data in the processor's cache and the memory
+        # small. It also keeps a row's rounding from depending on the rest of the batch.
         return (self.row(segments[k], segments.rate_hz) for k in range(len(segments)))
 
     @property
@@ -64,7 +64,7 @@ class View(Options):
         return np.uint8 if self.output == "image" else np.float32
 
     def render(self, signals: Floats, rate_hz: float) -> NDArray[Any]:
-        """`(n, samples)`, or `(n, leads, samples)` if `all_leads`, to rows `(n, ...)`."""
+        """Return the rows of signals `(n, samples)`, or `(n, leads, samples)` if `all_leads`."""
         return self.render_segments(Segments(signals, rate_hz))
 
     def render_segments(self, segments: Segments) -> NDArray[Any]:
@@ -85,7 +85,7 @@ class View(Options):
         return rows
 
     def render_pictures(self, pictures: Iterable[Images]) -> Images:
-        """Pictures `(height, width, 3)` of any sizes to rows `(n, ...)`."""
+        """Return the rows of pictures `(height, width, 3)`, which may differ in size."""
         raise EcgfuseError(
             f"a {self.kind} view is made from a signal, and the data are pictures. "
             "Use views of kind image, grayscale or binary."
@@ -105,7 +105,7 @@ class View(Options):
         raise NotImplementedError
 
     def _shape_for(self, segment: Shape, rate_hz: float) -> Shape:
-        """The shape of the row of a segment of shape `segment`."""
+        """Return the shape of the row that is made from a segment of shape `segment`."""
         return self.shape(segment[-1], rate_hz)
 
     def _require(self, samples: int, fewest: int, rate_hz: float) -> None:
@@ -165,10 +165,10 @@ class ImageView(View):
         return np.array([*images], np.uint8).reshape(-1, self.height, self.width, self.channels)
 
     def row_hz(self, samples: int, rate_hz: float) -> Floats | None:
-        """The frequency of each pixel row from the top (height,), if the rows are frequencies."""
+        """Return the frequency of each pixel row from the top, or None if they have none."""
         return None
 
     def _per_pixel_row(self, values: Floats) -> Floats:
-        """Spread a value for each row of a transform over the image's rows."""
+        """Interpolate from a value for each row of a transform to one for each pixel row."""
         centres = (np.arange(self.height) + 0.5) * len(values) / self.height - 0.5
         return np.interp(centres, np.arange(len(values)), values)

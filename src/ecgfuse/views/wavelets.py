@@ -13,9 +13,10 @@ _MORSE_PEAK = (20 / 3) ** (1 / 3)
 
 @dataclass(frozen=True)
 class Analytic:
-    """A wavelet as MATLAB's `cwt` defines it: a filter on positive frequencies with peak 2.
+    """A wavelet as MATLAB's `cwt` defines it: a filter on positive frequencies with a peak of 2.
 
-    A sinusoid's coefficient then equals its amplitude. Frequencies are radians a sample at scale 1.
+    With that peak, a sinusoid's coefficient equals its amplitude. Frequencies are in radians per
+    sample at scale 1.
     """
 
     response: Callable[[Floats], Floats]
@@ -24,7 +25,7 @@ class Analytic:
     time_spread: float
 
     def scales(self, samples: int, voices: int) -> Floats:
-        """`voices` scales an octave, up to the one whose two time spreads fill the segment."""
+        """Return `voices` scales per octave, up to the widest wavelet that fits in the segment."""
         octaves = math.log2(samples / (2 * self.time_spread) / self.smallest_scale)
         return self.smallest_scale * 2 ** (np.arange(math.floor(octaves * voices) + 1) / voices)
 
@@ -39,13 +40,14 @@ def _amor(w: Floats) -> Floats:
     return np.where(w > 0, 2 * np.exp(-((w - 6) ** 2) / 2), 0)
 
 
-# At the smallest scale the filter has fallen, at Nyquist, to half its peak (Morse) or a tenth.
+# The smallest scale is the one whose filter, at the Nyquist frequency, has fallen to half its peak
+# (Morse) or to a tenth (Morlet).
 ANALYTIC = {
     "morse": Analytic(_morse, _MORSE_PEAK, 0.68998892, 5.5007735),
     "amor": Analytic(_amor, 6, (6 + math.sqrt(2 * math.log(10))) / math.pi, math.sqrt(2)),
 }
 
-# PyWavelets' name for each real wavelet, and its centre in cycles a sample at scale 1.
+# PyWavelets' name for each real wavelet, and its centre frequency in cycles per sample at scale 1.
 REAL = {"morlet": ("morl", 0.8125), "mexican-hat": ("mexh", 0.25)}
 
 

@@ -96,7 +96,7 @@ def _check_fits(file: Path, source: Source, start_s: float, samples: int, rate_h
 
 
 def plain_png(image: Images) -> bytes:
-    """The view's own pixels, enlarged if they are few."""
+    """Return an image as a PNG without axes. A small one is enlarged by repeating its pixels."""
     scale = math.ceil(_SMALLEST_PIXELS / max(image.shape[:2]))
     large, content = image.repeat(scale, axis=0).repeat(scale, axis=1), BytesIO()
     Image.fromarray(large[..., 0] if large.shape[2] == 1 else large).save(content, "PNG")
@@ -104,7 +104,11 @@ def plain_png(image: Images) -> bytes:
 
 
 def _plain(left_s: float) -> tuple[DenoiseOptions, Segmenter]:
-    """Ten seconds, or what is left, in the band of a heart monitor."""
+    """Return the settings for drawing without a model.
+
+    They give a window of ten seconds, or of the `left_s` that remain, filtered as a heart monitor
+    does.
+    """
     denoise = DenoiseOptions(steps=(Butterworth(low_hz=_LOW_HZ, high_hz=HIGH_HZ),))
     left_s = math.floor(left_s * denoise.rate_hz) / denoise.rate_hz
     return denoise, Window(length_s=min(max(left_s, _SHORTEST_S), _LENGTH_S), zscore=False)

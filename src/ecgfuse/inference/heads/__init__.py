@@ -1,4 +1,4 @@
-"""The table of heads: classifiers on the fused features."""
+"""The table of heads, which turn the fused features into classes, findings or a number."""
 
 from typing import Annotated
 

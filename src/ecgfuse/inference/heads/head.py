@@ -1,8 +1,8 @@
-"""What every head does.
+"""The base class of all heads.
 
-A fitted head is a few named arrays, and predicting from them takes NumPy alone. A saved model
-therefore needs no pickle, has the same bytes on every run, and outlives the version of the
-library that fitted it.
+A fitted head is a few named arrays, and predicting from them needs only NumPy. A saved model
+therefore holds no pickle, has the same bytes on every run, and does not depend on the version of
+the library that fitted it.
 """
 
 from collections.abc import Iterator
@@ -21,15 +21,17 @@ from ecgfuse.tasks.classification import Classification
 class Head(Options):
     kind: str
     takes_tensors: ClassVar[bool] = False
-    """Whether `probabilities` also runs in PyTorch, so that it can be exported and has exact
-    gradients. Other heads define `slopes`."""
+    """Whether the head also runs in PyTorch, so that it can be exported and has exact gradients.
+
+    A head that does not must define `slopes` and `value_slopes`.
+    """
     stepped: ClassVar[bool] = False
-    """Whether it is a step function, whose `slopes` are those of a smoothed copy."""
+    """Whether the head is a step function, so that `slopes` must come from a smoothed copy."""
     trained_with_encoders: ClassVar[bool] = False
-    """Whether the networks' training fits it, in place of `fit`."""
+    """Whether the head is trained together with the encoders, so that `fit` is not called."""
 
     balanced: bool = Field(
-        False, description="Weigh the classes, or the fifths of a number's range, equally."
+        False, description="Give the same weight to each class, or each fifth of a number's range."
     )
     grid: dict[str, tuple[Any, ...]] = Field(
         {},
@@ -55,18 +57,21 @@ class Head(Options):
         raise NotImplementedError
 
     def fit_many(self, x: Floats, labels: Indices, weights: Floats, seed: int) -> list[Arrays]:
-        """A fit for each row of `labels` and `weights` `(fits, n)`. Label -1 leaves a row out."""
+        """Fit the head once for each row of `labels` and `weights`, which are `(fits, n)`.
+
+        The label -1 leaves an example out of that fit.
+        """
         return [
             self.fit(x if y.min() >= 0 else x[y >= 0], y[y >= 0], weight[y >= 0], seed)
             for y, weight in zip(labels, weights, strict=True)
         ]
 
     def probabilities(self, fitted: Arrays, x: Values) -> Values:
-        """`(n, features)` to `(n, classes)`."""
+        """Return the probabilities `(n, classes)` of the rows of `x` `(n, features)`."""
         raise NotImplementedError
 
     def slopes(self, fitted: Arrays, x: Floats) -> Floats:
-        """The derivative `(classes, features)` of each probability at one row `(features,)`."""
+        """Return each probability's derivative `(classes, features)` at one row `(features,)`."""
         raise NotImplementedError
 
     def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
@@ -82,12 +87,17 @@ class Head(Options):
         raise NotImplementedError
 
     def answer(self, fitted: Arrays, x: Values, task: Task) -> Values:
-        """Return the task's outputs `(n, classes)`: a number, or each problem's probabilities."""
+        """Return the task's outputs `(n, classes)`, which are probabilities or a number.
+
+        A task with one class for each recording is one problem for the head. With findings, each
+        finding is a problem of its own, and has its own fit.
+        """
         if not isinstance(task, Classification):
             return self.values(fitted, x) * fitted["scale"] + fitted["offset"]
         parts = []
         for own, classes in _by_problem(fitted, task):
-            # A fit that saw one class holds only that.
+            # A fit that saw only one class holds no array but `classes`, and always answers that
+            # class.
             p = self.probabilities(own, x) if len(own) > 1 else 0 * precise(x[:, :1]) + 1
             parts.append(_spread(p, own, classes))
         return task.assemble(parts)
@@ -117,12 +127,15 @@ def _spread(values: Values, fitted: Arrays, classes: int) -> Values:
 
 
 def softmax_slopes(p: Floats) -> Floats:
-    """The derivative of probabilities by their logits. Avoids 1 - p, which is 0 for a sure head."""
+    """Return the derivative of the probabilities `p` with respect to their logits.
+
+    The formula avoids 1 - p, which rounds to 0 when a head is very confident.
+    """
     pairs = np.outer(p, p) * (1 - np.eye(len(p)))
     return np.asarray(np.diag(pairs.sum(axis=1)) - pairs)
 
 
 def squared_distances(x: Floats, points: Floats) -> Floats:
-    """`(n, features)` and `(m, features)` to `(n, m)`."""
+    """Return the squared distances `(n, m)` between rows `(n, features)` and `(m, features)`."""
     x, points = x.astype(np.float64), points.astype(np.float64)
     return np.asarray((x**2).sum(1)[:, None] - 2 * x @ points.T + (points**2).sum(1))

@@ -1,4 +1,4 @@
-"""Heads that are dense layers: logistic regression, an MLP, and a network's own top."""
+"""Heads made of dense layers: logistic regression, an MLP, and a network's own last layers."""
 
 import warnings
 from typing import Annotated
@@ -15,7 +15,7 @@ from ecgfuse.tasks.single_label import softmax
 
 
 class Layered(Head):
-    """Dense layers with ReLU between, stored as `pack_layers` describes."""
+    """Dense layers with a ReLU between each two, stored as `pack_layers` describes."""
 
     takes_tensors = True
 
@@ -47,8 +47,8 @@ class Logistic(Layered):
     def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
         from sklearn.linear_model import RidgeCV
 
-        # Squared error goes on pulling where log loss has stopped, so many features need a far
-        # stronger penalty. Leaving out each training row in turn finds it.
+        # Log loss stops rewarding a fit once the classes are separated, but squared error does not.
+        # Many features therefore need a far stronger penalty, which leave-one-out validation finds.
         model = RidgeCV(np.logspace(0, 4, 9) / self.c).fit(x, y, weights)
         return pack_layers([(model.coef_[:, None], np.array([model.intercept_]))])
 
@@ -94,7 +94,7 @@ class Mlp(Layered):
 
 
 class Dense(Layered):
-    """The dense top that was trained with the encoders, as `training.top` describes it."""
+    """The network's last layers, which are trained with the encoders. See `training.top`."""
 
     kind: str = "dense"
     trained_with_encoders = True

@@ -1,7 +1,8 @@
-"""Many L2-penalised logistic regressions on one matrix at once.
+"""Fit many L2-penalised logistic regressions to one matrix at once.
 
-Stacking and multi-label tasks fit the same features many times, with other labels or rows.
-Reading the matrix is the cost, so the fits share each pass over it, and it is never copied.
+Stacking and tasks with several findings fit the same features many times, with different labels or
+rows. Most of the time goes into reading the matrix, so the fits share each pass over it, and it is
+never copied.
 """
 
 from collections import deque
@@ -31,8 +32,9 @@ def fit_logistic(x: Floats, labels: Indices, weights: Floats, c: float) -> Float
         return _minimise(x, labels, weights, c)
     from scipy.linalg import get_lapack_funcs, solve_triangular
 
-    # The best coefficients are a sum of rows, and the Cholesky factor of the rows' products holds
-    # their coordinates in that span. Pivoting drops the rows that others already span.
+    # The best coefficients are a weighted sum of the rows. The Cholesky factor of `x @ x.T` holds
+    # each row's coordinates in the space that the rows span, so it can replace `x`. Pivoting drops
+    # the rows that are combinations of others.
     factor, pivots, rank, _ = get_lapack_funcs("pstrf", [x])(x @ x.T, lower=True)
     factor, pivots = np.tril(factor[:, :rank]), pivots - 1
     found = _minimise(factor, labels[:, pivots], weights[:, pivots], c)
@@ -44,7 +46,7 @@ def fit_logistic(x: Floats, labels: Indices, weights: Floats, c: float) -> Float
 
 def _minimise(x: Floats, labels: Indices, weights: Floats, c: float) -> Floats:
     fits, classes = len(labels), int(labels.max()) + 1
-    # Of two classes only the second has coefficients.
+    # With two classes, only the second needs coefficients.
     free = slice(int(classes == 2), None)
     truth, weights = np.eye(classes)[labels], c * weights[..., None]
     point = np.zeros((fits, classes, x.shape[1] + 1), x.dtype)[:, free].copy()
@@ -81,9 +83,10 @@ def _minimise(x: Floats, labels: Indices, weights: Floats, c: float) -> Floats:
 
 
 class _MainDirections:
-    """CNN features are so correlated that a few directions hold most of the loss's curvature.
+    """A preconditioner that shortens the steps along the features' principal directions.
 
-    Shortening the steps along those takes a fraction of the steps.
+    CNN features are so correlated that a few directions hold most of the loss's curvature. With
+    shorter steps along those, the fit converges in a fraction of the steps.
     """
 
     def __init__(self, x: Floats) -> None:
@@ -94,7 +97,10 @@ class _MainDirections:
         self.energy = lengths**2
 
     def inverse_hessian(self, curvature: Floats) -> Callable[[Floats], Floats]:
-        """Up to a factor, if each fit's rows all had the same `curvature` `(fits, 1, 1)`."""
+        """Return a function that multiplies by the approximate inverse Hessian, up to a factor.
+
+        It assumes that all rows of a fit have the same `curvature` `(fits, 1, 1)`.
+        """
         rest = 1 + curvature * self.energy[-1]
         shrink = rest / (1 + curvature * self.energy) - 1
 
@@ -116,7 +122,7 @@ def _direction(
     history: deque[tuple[Floats, Floats, Floats]],
     start: Callable[[Floats], Floats],
 ) -> Floats:
-    """The two-loop recursion of L-BFGS, from the inverse Hessian `start`."""
+    """Return the search direction of L-BFGS, whose first inverse Hessian is `start`."""
     direction, shares = -gradient, []
     for step, change, scale in reversed(history):
         shares.append(scale * _dot(step, direction))
@@ -133,7 +139,10 @@ def _direction(
 def _line_search(
     logits: Floats, moves: Floats, truth: Floats, weights: Floats, point: Floats, direction: Floats
 ) -> Floats:
-    """Newton's method, kept inside a bracket. The logits are linear, so it needs no features."""
+    """Find each fit's step length by Newton's method, kept inside a bracket.
+
+    The logits are linear in the step length, so the search never reads the features.
+    """
     along, size = _dot(point, direction), _dot(direction, direction)
     low, length, high = (np.full((len(logits), 1, 1), value) for value in (0.0, 0.0, np.inf))
     for attempt in range(20):
@@ -155,5 +164,5 @@ def _dot(a: Floats, b: Floats) -> Floats:
 
 
 def _ratio(top: Floats | int, bottom: Floats) -> Floats:
-    """0 where `bottom` has vanished, as it does for a fit that has converged."""
+    """Divide, but return 0 where `bottom` has vanished, as it does once a fit has converged."""
     return np.asarray(top / np.where(bottom > 1e-30, bottom, np.inf))

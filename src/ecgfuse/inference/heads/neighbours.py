@@ -32,7 +32,7 @@ class Svm(Head):
         return np.asarray(kernel @ fitted["dual"] + fitted["bias"])
 
     def probabilities(self, fitted: Arrays, x: Floats) -> Floats:
-        # Margins are not log odds. The calibration's temperature sets their scale.
+        # Margins are not log odds, so the factor is arbitrary. Calibration corrects the scale.
         return np.asarray(softmax(2 * self.values(fitted, x)))
 
     def value_slopes(self, fitted: Arrays, x: Floats) -> Floats:
@@ -46,7 +46,7 @@ class Svm(Head):
 
     def _fit(self, machine: type, x: Floats, columns: list[Values], weights: Floats) -> Arrays:
         gamma = self.gamma / (x.shape[1] * (float(x.var()) or 1.0))
-        # One matrix product beats libsvm's own kernel by far, while the result fits in memory.
+        # One matrix product is far faster than libsvm's own kernel, as long as it fits in memory.
         small = len(x) <= 8000
         inputs = np.exp(-gamma * squared_distances(x, x)) if small else x
         dual, bias = np.zeros((len(x), len(columns))), np.zeros(len(columns))
@@ -74,7 +74,10 @@ class Knn(Head):
         return np.asarray(votes / votes.sum(axis=1, keepdims=True))
 
     def slopes(self, fitted: Arrays, x: Floats) -> Floats:
-        """Every training row votes, with a weight that falls off over the nearest 3k rows."""
+        """Return the slopes of a smoothed vote.
+
+        Every training row takes part, with a weight that falls off over the nearest 3k rows.
+        """
         points, votes = fitted["points"], fitted["votes"]
         distances = squared_distances(x[None], points)
         ordered = np.sort(distances[0])
@@ -85,7 +88,10 @@ class Knn(Head):
         return np.asarray(2 / reach * pulls @ points)
 
     def fit_values(self, x: Floats, y: Floats, weights: Floats, seed: int) -> Arrays:
-        """A row splits its vote between the lowest and the highest number, in proportion."""
+        """Store each number as a vote that is split between the lowest and the highest number.
+
+        The vote of the neighbours then gives the weighted mean of their numbers.
+        """
         ends = np.array([y.min(), y.max() + 1e-9])
         high = (y - ends[0]) / (ends[1] - ends[0])
         return {

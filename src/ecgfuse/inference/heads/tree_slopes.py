@@ -6,8 +6,12 @@ from ecgfuse.arrays import Arrays, Floats, Indices
 
 
 def split_slopes(trees: Arrays, x: Floats) -> Floats:
-    """Each split on the row's paths is a step from one leaf to another. Blur it by a normal
-    curve of deviation 1, which is the spread of a standardised feature, and sum the slopes."""
+    """Return the trees' smoothed derivative `(classes, features)` at one row `x`.
+
+    Each split on the row's path through a tree is a step from one leaf to another. The step is
+    blurred by a normal curve whose standard deviation is 1, like that of a standardised feature.
+    The slopes of all steps are summed.
+    """
     slopes = np.zeros((len(x), trees["shares"].shape[1]))
     nodes = trees["roots"]
     while len(nodes := nodes[trees["feature"][nodes] >= 0]):
