@@ -65,7 +65,7 @@ def repeat(
     if count < 2:
         raise EcgfuseError(f"N is {count}, and a spread needs two seeds. Try `ecgfuse repeat 5`.")
     first, prefix = load_params(this_study() / "params.yaml").seed, new_name("repeat")
-    runs = []
+    runs: list[Experiment] = []
     for seed in range(first, first + count):
         say(f"{len(runs) + 1}/{count}: seed={seed}")
         runs.append(run_experiment(f"{prefix}-{seed}", [f"seed={seed}"], "evaluate"))

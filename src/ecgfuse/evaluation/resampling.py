@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from ecgfuse.arrays import Floats, Indices
+from ecgfuse.arrays import Floats, Indices, Mask
 from ecgfuse.tasks.metrics import Scores, rounded
 
 RESAMPLES = 2000
@@ -49,6 +49,6 @@ def percentiles(resampled: Scores) -> dict[str, dict[str, float]]:
     return found
 
 
-def tally(bins: Indices, count: int, patients: Indices, values: Floats) -> csr_array:
+def tally(bins: Indices, count: int, patients: Indices, values: Floats | Mask) -> csr_array:
     """Sum the rows' `values` by bin and patient, so that a resample is one sparse product."""
     return csr_array((np.asarray(values, float), (bins, patients)), (count, patients.max() + 1))

@@ -75,14 +75,15 @@ def draw_chart(chart: Chart) -> Figure:
     columns = 2 if max(map(len, names), default=0) <= 22 else 1
     figure, axes = _figure(74 + _LINE_MM * np.ceil(len(names) / columns))
     kinds = [[line.name for line in chart.lines if line.guide == guide] for guide in (False, True)]
-    handles = {}
+    handles: dict[str, Any] = {}
     for line in chart.lines:
         place = list(dict.fromkeys(kinds[line.guide])).index(line.name)
         turn, colour = divmod(place, len(_COLOURS))
         shade = _GRAY if line.guide else _COLOURS[colour]
         x, y, radius = np.broadcast_arrays(line.x, line.y, line.radius)
         if line.band:
-            axes.fill_between(x, *map(np.asarray, line.band), color=shade, alpha=0.15, linewidth=0)
+            low, high = map(np.asarray, line.band)
+            axes.fill_between(x, low, high, color=shade, alpha=0.15, linewidth=0)
         if radius.any() or len(x) == 1:
             sizes, crowded = (np.where(radius > 0, radius, 4) * 1.2) ** 2, len(x) > 50
             handles[line.name] = axes.scatter(
@@ -110,7 +111,7 @@ def draw_chart(chart: Chart) -> Figure:
     axes.set_ylim(chart.y.low, chart.y.high)
     if names:
         labels = [_short(name, 50) for name in names]
-        where = "outside lower center"
+        where: Any = "outside lower center"
         figure.legend([handles[n] for n in names], labels, loc=where, ncols=columns, frameon=False)
     return figure
 

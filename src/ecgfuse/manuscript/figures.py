@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ecgfuse.arrays import Mask
+from ecgfuse.datasets.choosing import NOT_CHOSEN
 from ecgfuse.evaluation.wording import capitalised, counted, heading, is_share, score_name
 from ecgfuse.manuscript.drawing import (
     Estimate,
@@ -91,6 +92,7 @@ def _why(reasons: pd.Series) -> list[str]:
     if reasons.empty:
         return ["None excluded"]
     # The sentences after the first tell the user what to do.
+    reasons = reasons.replace(NOT_CHOSEN, "its class was not studied")
     counts = reasons.str.split(". ", regex=False).str[0].str.rstrip(".").value_counts()
     lines = [f"{len(reasons):,} excluded:"]
     for reason, count in counts.head(_MOST_REASONS).items():

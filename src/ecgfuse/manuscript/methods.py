@@ -276,10 +276,10 @@ def _statistics(results: Results, references: References) -> Iterator[str]:
     )
     yield "Where resampling left a proportion at 0 or 1, its interval is the exact binomial one."
     if results.baselines:
-        names = listed([_baseline(name, results, references) for name in results.baselines])
+        names = "; ".join(_baseline(name, results, references) for name in results.baselines)
         yield (
-            f"We compared the model with {names}. Each difference has a paired interval, from the "
-            "same resamples."
+            f"We compared the model with the following: {names}. Each difference has a paired "
+            "interval, from the same resamples."
         )
     if columns := [markdown(name) for name, groups in details["subgroups"].items() if groups]:
         yield (
@@ -291,7 +291,7 @@ def _statistics(results: Results, references: References) -> Iterator[str]:
 def _baseline(name: str, results: Results, references: References) -> str:
     regression = "ridge regression" if results.task.numeric else "logistic regression"
     if name == "age_sex":
-        return f"a {regression} on age, its square and sex"
+        return f"a {regression} on age (with its square) and sex"
     if name == "rhythm":
         return f"a random forest{references.cite('forest')} on statistics of the RR intervals"
     if name == results.task.constant:
