@@ -10,9 +10,12 @@ from ecgfuse.arrays import Floats
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source, open_recording
 from ecgfuse.formats.picture import is_picture, read_picture
+from ecgfuse.inference.builtin import BUILT_IN
 from ecgfuse.inference.chunks import Rejected, cut_chunks, with_columns
 from ecgfuse.inference.episodes import find_episodes
 from ecgfuse.inference.lead_choice import choose_leads
+from ecgfuse.inference.objections import doubted, warned
+from ecgfuse.inference.partial_leads import completed, shortest_s
 from ecgfuse.inference.predictor import Covariates, Predictor
 from ecgfuse.inference.results import UNREADABLE, Prediction, Span, Verdict, unreadable
 from ecgfuse.inference.review import review
@@ -71,7 +74,8 @@ def predict_source(
     timeline: list[Span] = []
     rejected: list[Rejected] = []
     sums, sizes, gaps = [], [], 0
-    for chunk in cut_chunks(source, leads, predictor.cutting):
+    readable, filled_in = completed(card, source, leads)
+    for chunk in cut_chunks(readable, leads, predictor.cutting):
         summed, size = _sum_by_window(predictor, with_columns(chunk.windows, cells), folds)
         verdicts = _verdicts(predictor, summed / size[:, None], folds)
         for k, (start_s, verdict) in enumerate(zip(chunk.start_s, verdicts, strict=True)):
@@ -86,7 +90,7 @@ def predict_source(
             on_progress(min(timeline[-1].end_s / duration_s, 1.0))
     lost = _lost_spans(rejected, len(leads))
     found = _overall(predictor, timeline, lost, sums, sizes, folds)
-    verdict = found or unreadable(_why_nothing(duration_s, card.segment_s, timeline, rejected))
+    verdict = found or unreadable(_why_nothing(duration_s, shortest_s(card), timeline, rejected))
     timeline = sorted(timeline + lost, key=lambda s: s.start_s)
     episodes, burden = find_episodes(timeline if verdict.readable else [], card)
     prediction = Prediction(
@@ -100,6 +104,10 @@ def predict_source(
         covariates=cells,
         names=card.names,
     )
+    if filled_in and prediction.readable:
+        # What filling in costs has been measured for the built-in models alone.
+        measured = predictor.name.partition("@")[0] in BUILT_IN
+        prediction = (warned if measured else doubted)(prediction, filled_in)
     return review(prediction, card, source)
 
 

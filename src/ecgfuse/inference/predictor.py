@@ -16,6 +16,7 @@ from ecgfuse.inference.builtin import model_name
 from ecgfuse.inference.chunks import Cutting, Moment, cut_moment, with_columns
 from ecgfuse.inference.classifier import classify
 from ecgfuse.inference.leads import ExampleRows, LeadLayout, model_keys
+from ecgfuse.inference.partial_leads import completed
 from ecgfuse.inference.results import Prediction
 from ecgfuse.inference.saved import SavedModel, read_model
 from ecgfuse.inference.weights import weights_file
@@ -75,6 +76,7 @@ class Predictor:
 
     def moment(self, source: Source, prediction: Prediction, start_s: float) -> Moment:
         """Return what the model read in the span of the prediction's timeline from `start_s`."""
+        source = completed(self.card, source, prediction.leads)[0]
         found = cut_moment(source, prediction.leads, self.cutting, start_s)
         return replace(found, windows=with_columns(found.windows, prediction.covariates))
 
