@@ -17,9 +17,9 @@ IN_THE_WHEEL = {
 
 class SharedSource(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        here = Path(self.root)
+        copies = Path(self.root) / "shared"
         # A source archive has no folder above it, so it holds copies.
-        root = here if (here / "src").is_dir() else here.parent
+        root = copies if copies.is_dir() else Path(self.root).parent
         for path, place in IN_THE_WHEEL.items():
-            target = place if self.target_name == "wheel" else path
+            target = place if self.target_name == "wheel" else f"shared/{path}"
             build_data["force_include"][str(root / path)] = target

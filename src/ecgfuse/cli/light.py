@@ -6,7 +6,7 @@ from typing import Any
 
 from ecgfuse.light_install import is_installed, needs_full_install
 
-LIGHT_COMMANDS = ("convert", "embed", "interpret", "models", "predict", "serve")
+LIGHT_COMMANDS = ("convert", "interpret", "models", "predict", "serve")
 
 
 def with_install_check(command: Callable[..., None]) -> Callable[..., None]:
