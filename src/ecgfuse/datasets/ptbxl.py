@@ -59,16 +59,18 @@ def _items(database: str, column: str, samples: int, request: Request) -> Iterat
     def describe(row: dict[str, str], header: Path) -> Record:
         # Everyone over 89 is listed as 300, to hide who they are.
         age = 90.0 if row["age"].removesuffix(".0") == "300" else age_of(row["age"])
+        codes = _codes(row["scp_codes"])
+        details = {name: " ".join(row.get(own, "").split()) for name, own in _DETAILS.items()}
         return Record(
             name=header.stem,
             database=database,
             patient=row["patient_id"].removesuffix(".0"),
-            label=_label(request.task, _codes(row["scp_codes"]), names, age),
+            label=_label(request.task, codes, names, age),
             open=partial(open_recording, header),
             samples=samples,
             sex={"0": "male", "1": "female"}.get(row["sex"], ""),
             age=age,
-            columns={name: " ".join(row.get(own, "").split()) for name, own in _DETAILS.items()},
+            columns=details | {"statements": ";".join(sorted(codes))},
             official=_OFFICIAL.get(row["strat_fold"], ""),
         )
 

@@ -19,6 +19,7 @@ from ecgfuse.inference.weights import CURVES, TOPS, description_file, pack_array
 from ecgfuse.networks.branch import Branch
 from ecgfuse.networks.stages import split_stages
 from ecgfuse.tables import format_csv
+from ecgfuse.training.auxiliary import Auxiliary
 from ecgfuse.training.checkpoint import Epoch
 from ecgfuse.training.inputs import Inputs
 from ecgfuse.training.loop import Trainer
@@ -139,16 +140,18 @@ class EncoderFit:
             if self.on_epoch:
                 self.on_epoch(name, history)
 
-        network, branches = self._network(inputs, alpha, train)
+        segments = inputs.layout.segment_of_example
+        auxiliary = Auxiliary.of(self.cohort, settings.training, segments, train.first)
+        network, branches = self._network(inputs, alpha, train, auxiliary)
         trainer = Trainer(
-            network, inputs.batches, self.cohort.task, settings.training, settings.seed
+            network, inputs.batches, self.cohort.task, settings.training, settings.seed, auxiliary
         )
         file = self.checkpoints and self.checkpoints / f"{name}.safetensors"
         history, kept = trainer.fit(train, validation, file, report)
         return Trained(fold, key, network, branches, history, kept["validation_loss"])
 
     def _network(
-        self, inputs: Inputs, alpha: float, train: Samples
+        self, inputs: Inputs, alpha: float, train: Samples, auxiliary: Auxiliary | None
     ) -> tuple[Network, dict[str, Branch]]:
         """Return a network of only the parts that train, and the branches that share them."""
         settings, task, whole = self.settings, self.cohort.task, {}
@@ -172,6 +175,7 @@ class EncoderFit:
             [rows.by_lead for rows in inputs.views],
             settings.training.view_dropout,
             task.output_scale(train.targets),
+            len(auxiliary.weights) if auxiliary else 0,
         )
         return network, whole
 

@@ -13,6 +13,7 @@ from ecgfuse.errors import EcgfuseError, warn
 from ecgfuse.networks.device import half_precision, layout_on, pick_device
 from ecgfuse.progress import progress
 from ecgfuse.tasks import Task
+from ecgfuse.training.auxiliary import Auxiliary
 from ecgfuse.training.batches import Batch, Batches
 from ecgfuse.training.checkpoint import Epoch, Progress, load_checkpoint, save_checkpoint
 from ecgfuse.training.network import Network, weights_of
@@ -25,8 +26,15 @@ class Trainer:
     """Trains `network` in place. Of several processes each takes its part of a batch."""
 
     def __init__(
-        self, network: Network, batches: Batches, task: Task, options: TrainingOptions, seed: int
+        self,
+        network: Network,
+        batches: Batches,
+        task: Task,
+        options: TrainingOptions,
+        seed: int,
+        auxiliary: Auxiliary | None = None,
     ) -> None:
+        self.auxiliary = auxiliary
         self.batches, self.task, self.options, self.seed = batches, task, options, seed
         self.device = pick_device()
         self.network = network.to(self.device)
@@ -108,8 +116,11 @@ class Trainer:
         for step, batch in enumerate(batches):
             for group in self.optimizer.param_groups:
                 group["lr"] = rate_at(options, epoch, step, steps) * group["scale"]
-            logits = self._forward(self.model, batch)
+            logits, further = self._forward(self.model, batch)
             losses = self._loss(logits, self._tensor(batch.targets)) * weights[step]
+            if self.auxiliary:
+                examples = train.first[mine[step * size : (step + 1) * size]]
+                losses = losses + self.auxiliary.loss(further, examples)
             self.optimizer.zero_grad()
             self.scaler.scale(losses.mean()).backward()  # type: ignore[no-untyped-call, unused-ignore]
             self.scaler.step(self.optimizer)
@@ -128,7 +139,7 @@ class Trainer:
         options, mine = self.options, slice(self.rank, None, self.processes)
         logits = torch.zeros(len(self.kept.tops), *validation.targets.shape, device=self.device)
         batches = self.batches.load(validation[mine], options.batch_size, options, None)
-        if found := [self._forward(self.kept, batch) for batch in batches]:
+        if found := [self._forward(self.kept, batch)[0] for batch in batches]:
             logits[:, mine] = torch.cat(found, 1)
         losses = self._loss(self._summed(logits), self._tensor(validation.targets))
         loss = float((losses * self._tensor(self._weights(validation))).mean())
@@ -136,12 +147,13 @@ class Trainer:
         scores = {"loss": loss} | self.task.epoch_scores(outputs, validation.targets)
         return {f"validation_{name}": value for name, value in scores.items()}
 
-    def _forward(self, model: nn.Module, batch: Batch) -> Tensor:
+    def _forward(self, model: nn.Module, batch: Batch) -> tuple[Tensor, ...]:
+        """Return the task's logits, and the auxiliary outputs."""
         views = [torch.from_numpy(each).to(self.device) for each in batch.views]
         present = torch.from_numpy(batch.present).to(self.device)
         with torch.autocast(self.device.type, self.half, enabled=self.half is not None):
             logits: Tensor = model(views, present)
-        return logits
+        return logits.tensor_split([self.network.classes], dim=2)
 
     def _loss(self, logits: Tensor, targets: Tensor) -> Tensor:
         """Return each row's loss, averaged over the tops. A number's loss is free of its unit."""

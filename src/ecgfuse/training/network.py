@@ -22,6 +22,7 @@ class Network(nn.Module):
     `side_by_side` says of each branch whether it reads single leads of whole windows. Its batch
     then has a row for each lead that is `present` `(n, leads)`, and `feature_shapes` counts all.
     A top's outputs are multiplied by a scale and moved by an offset, as `output_scale` gives them.
+    After its `classes`, a top has `auxiliary` further outputs, which serve only in training.
     """
 
     def __init__(
@@ -35,10 +36,11 @@ class Network(nn.Module):
         side_by_side: Sequence[bool] = (),
         view_dropout: float = 0.0,
         output_scale: tuple[float, float] = (0.0, 1.0),
+        auxiliary: int = 0,
     ) -> None:
         super().__init__()
         self.branches = nn.ModuleList(branches)
-        self.offset, self.scale = output_scale
+        (self.offset, self.scale), self.classes = output_scale, classes
         self.side_by_side = side_by_side or [False] * len(branches)
         self.top_only, self.view_dropout = False, nn.Dropout(view_dropout)
         self.fusion, self.top, self.fixed_alpha = fusion, top, alpha
@@ -46,7 +48,9 @@ class Network(nn.Module):
         self.alpha_logit = nn.Parameter(torch.logit(torch.tensor(alpha))) if learned else None
         with torch.no_grad():
             inputs = self._inputs([torch.zeros(1, *shape) for shape in feature_shapes])
-        self.tops = nn.ModuleList(_dense(each.shape[1], top, classes) for each in inputs)
+        self.tops = nn.ModuleList(
+            _dense(each.shape[1], top, classes + auxiliary) for each in inputs
+        )
 
     @property
     def alpha(self) -> Tensor | float:
@@ -69,7 +73,8 @@ class Network(nn.Module):
             features = [a * self.view_dropout(b) for a, b in zip(features, rows, strict=True)]
         inputs = self._inputs(features)
         logits = torch.stack([top(each) for top, each in zip(self.tops, inputs, strict=True)])
-        return logits.float() * self.scale + self.offset
+        own, further = logits.float().tensor_split([self.classes], dim=2)
+        return torch.cat([own * self.scale + self.offset, further], dim=2)
 
     def alpha_array(self) -> Floats:
         alpha = self.alpha
@@ -80,6 +85,7 @@ class Network(nn.Module):
         tops = []
         for top in self.tops:
             *hidden, (weight, bias) = _layers_of(top)
+            weight, bias = weight[:, : self.classes], bias[: self.classes]
             last = weight * self.scale, bias * self.scale + self.offset
             tops.append(pack_layers([*hidden, last]))
         return tops

@@ -131,6 +131,14 @@ class TrainingOptions(Options):
         0.0, ge=0, lt=1, description="Enlarge or shrink training images by up to this share."
     )
     augment: Augment = Field(Augment(), description="Further augmentation.")
+    auxiliary: tuple[str, ...] = Field(
+        (),
+        description="Columns of the table that the network learns as well, such as `[age, sex]`. "
+        "They are not part of the model. One that the data lacks is skipped with a warning.",
+    )
+    auxiliary_weight: float = Field(
+        0.5, gt=0, description="The weight of each auxiliary column's loss, beside the label's."
+    )
     view_dropout: float = Field(
         0.0, ge=0, lt=1, description="The chance that a view's features are zeroed for a row."
     )

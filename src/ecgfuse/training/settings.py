@@ -234,6 +234,10 @@ class Settings(Options):
                 "for images",
             ),
             (
+                self.frozen and bool(options.auxiliary),
+                "training.auxiliary applies to trained encoders. Set training.epochs, or remove it",
+            ),
+            (
                 self.frozen and dense,
                 "head.kind: dense is trained with the encoders. Set training.epochs, or use mlp",
             ),

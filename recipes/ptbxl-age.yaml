@@ -1,0 +1,85 @@
+# The patient's age from 12 leads of PTB-XL, on its official split, with the statements and the sex
+# as auxiliary targets. These settings are a starting point: no score is measured yet.
+version: 1
+seed: 0
+
+dataset:
+  name: ptbxl
+  task: age
+  path: null
+  leads: all
+  limit: null
+  classes: null
+
+denoise:
+  rate_hz: 100
+  steps:
+    - {kind: butterworth, low_hz: 0.3, high_hz: 40, order: 2}
+
+segment:
+  kind: window
+  length_s: 10
+  zscore: false
+  shared_beats: true
+
+split:
+  by: official
+
+views:
+  signal:
+    kind: signal
+    leads: all
+  beat:
+    kind: median-beat
+    leads: all
+    layout: heat-map
+    size: [12, 64]
+    before_ms: 200
+    after_ms: 440
+    range_mv: 3
+
+encoders:
+  signal:
+    kind: resnet1d
+    weights: random
+    channels: [64, 96, 128]
+    kernel: 5
+    recurrent: 64
+    crop: 0.5
+    pooling: average-max
+  beat:
+    kind: blendnet
+    weights: random
+    channels: [24, 48, 64]
+    batch_norm: true
+    pooling: none
+
+training:
+  epochs: 20
+  batch_size: 64
+  optimizer: adamw
+  learning_rate: 0.006
+  weight_decay: 0.1
+  schedule: one-cycle
+  average_epochs: 3
+  augment: {gain: 0.15, stretch: 0.1, lead_dropout: 0.08, noise: 0.15, share: 0.5, shift: 0.04, contrast: 0.1}
+  auxiliary: [statements, sex]
+  top: {dropout: 0.3}
+
+fusion:
+  kind: vote
+  leads: joint
+
+head:
+  kind: dense
+
+calibration:
+  coverage: 0.95
+
+evaluate:
+  unit: recording
+
+analyses:
+  noise: false
+  explain: false
+  embedding: false
