@@ -1,4 +1,7 @@
-"""Renew images/serve.png: `python docs/screenshot.py "$ECGFUSE_DATA/mitdb/202.hea"`."""
+"""Renew images/serve.png from a 12-lead record.
+
+python docs/screenshot.py "$ECGFUSE_DATA/ptbxl/records100/00000/00138_lr.hea"
+"""
 
 import sys
 import tempfile
@@ -20,23 +23,20 @@ def main(recording: str) -> None:
     expect.set_options(timeout=300_000)
     with (
         tempfile.TemporaryDirectory() as folder,
-        serving(Path(folder), "--model", "rhythm") as (address, _),
+        serving(Path(folder)) as (address, _),
         chromium() as browser,
     ):
         page = browser.new_page(viewport={"width": 1280, "height": 600})
         page.goto(address)
         page.set_input_files("#files", files_of(Path(recording)))
-        # The first track is that of the first class, which for `rhythm` is fibrillation.
-        track = page.locator(".track").first
-        expect(track).to_be_visible()
-        page.locator("summary").click()
-        name = page.locator(".tracks > span").first.evaluate("span => span.firstChild.data")
-        with page.expect_response(lambda response: "/views" in response.url, timeout=300_000):
-            page.locator(".episode-list button", has_text=name).last.click()
-        page.locator("summary").click()
-        expect(page.locator("#paper")).to_have_attribute("aria-busy", "false")
-        page.wait_for_timeout(3000)
-        page.screenshot(path=PICTURE, full_page=True)
+        sheet = page.locator("#sheet")
+        expect(sheet).to_be_visible()
+        box = sheet.bounding_box()
+        assert box
+        height = box["y"] + box["height"] + 10
+        page.screenshot(
+            path=PICTURE, full_page=True, clip={"x": 0, "y": 0, "width": 1280, "height": height}
+        )
     Image.open(PICTURE).convert("RGB").save(PICTURE, optimize=True)
 
 

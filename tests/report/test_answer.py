@@ -1,11 +1,15 @@
 """The parts of an answer that the page and the reports share."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from ecg_writers import write
 
 import ecgfuse
+from ecgfuse.datasets.simulated import simulate
 from ecgfuse.formats import Source
 from ecgfuse.formats.leads import TWELVE_LEADS
 from ecgfuse.measurement import Measurements
@@ -85,3 +89,25 @@ def test_a_long_list_of_events_keeps_the_urgent_and_the_rare_and_each_has_its_st
     page = page_of([case], lambda _: signal)
     assert page.count('href="#file1-') == page.count('id="file1-') == 40
     assert "&lt;b&gt;." in page and "<script" not in page
+
+
+_WITHOUT_THE_PIPELINE = """
+import sys
+from importlib.machinery import PathFinder
+absent = "torch dvc xgboost zarr sklearn matplotlib httpx ruamel".split()
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *more: None if name in absent else find(name, *more)
+import ecgfuse.web.server
+from ecgfuse.cli import app
+app(["interpret", sys.argv[1], "--report", "reading.html"], standalone_mode=False)
+app(["predict", sys.argv[1], "--model", "rhythm", "--report", "rhythm.html"], standalone_mode=False)
+"""
+
+
+@pytest.mark.slow
+def test_reports_and_the_server_need_only_the_light_install(tmp_path):
+    file = write("csv", tmp_path, simulate("SR", 1, 0).signals, 500)
+    subprocess.run([sys.executable, "-c", _WITHOUT_THE_PIPELINE, file], cwd=tmp_path, check=True)
+    assert "Median beat" in (tmp_path / "reading.html").read_text("utf-8")
+    page = (tmp_path / "rhythm.html").read_text("utf-8")
+    assert "Grad-CAM needs PyTorch" in page and "Each row is one beat" in page

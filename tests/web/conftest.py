@@ -1,6 +1,5 @@
 from contextlib import closing
 
-import httpx
 import pytest
 from browser import DESKTOP, chromium, watch
 from released_files import unpack
@@ -30,6 +29,7 @@ def client(saved, tmp_path):
     with closing(Worker()) as worker:
         app = make_app(models, tmp_path / "uploads", worker, limit_bytes=2**20)
         with TestClient(app, base_url="http://127.0.0.1:8765") as client:
+            client.get("/")
             yield client
 
 
@@ -57,15 +57,14 @@ def browser():
 def page(browser, served):
     """The page with an empty list. It must log no error, and ask no other server for anything."""
     address, _ = served
-    with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
-        client.delete("/api/recordings")
-        client.put("/api/model", json={"model": "0"})
-    page = browser.new_page(viewport={"width": DESKTOP, "height": 900})
+    context = browser.new_context(viewport={"width": DESKTOP, "height": 900})
+    page = context.new_page()
     page.set_default_timeout(120_000)
     seen = watch(page, address)
     page.goto(address)
     yield page
-    page.close()
+    context.request.delete(f"{address}api/recordings")
+    context.close()
     # Chromium logs each request that a test cuts or that the server refuses.
     harmless = ("willReadFrequently", "Failed to load resource")
     assert [text for text in seen.errors if not any(each in text for each in harmless)] == []

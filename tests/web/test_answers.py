@@ -6,6 +6,7 @@ import re
 import threading
 from types import SimpleNamespace
 
+import clinic
 import numpy as np
 import pytest
 from ecg_writers import write
@@ -16,10 +17,11 @@ from typer.testing import CliRunner
 
 import ecgfuse
 from ecgfuse.cli import app
-from ecgfuse.formats import Source
+from ecgfuse.evaluation.wording import number, percent
+from ecgfuse.formats import Source, open_recording
 from ecgfuse.inference.chunks import cut_chunks
+from ecgfuse.inference.prediction import predict_source
 from ecgfuse.inference.predictor import Predictor
-from ecgfuse.report.wording import percent
 from ecgfuse.web.listing import Listing
 from ecgfuse.web.models import OfferedModel
 from ecgfuse.web.settings import Settings
@@ -66,16 +68,17 @@ def test_the_answer_holds_every_warning_and_the_unreadable_stretch(client, saved
 def test_the_images_are_the_pixels_that_the_model_read(client, saved, mixed):
     key = send(client, mixed)
     read(client, key, model="1")
-    seen = client.get(f"/api/recordings/{key}/views", params={"at": 23}).json()
-    assert (seen["segment"]["start_s"], seen["segment"]["end_s"]) == (20, 25)
+    seen = client.get(f"/api/recordings/{key}/views", params={"at": 23}).text
+    assert "20 s to 25 s" in seen
     predictor = Predictor(saved / "models/study")
-    card = predictor.card
     (chunk,) = cut_chunks(Source.of(ecgfuse.read(mixed)), ["II"], predictor.cutting)
-    segment = chunk.windows.segments[chunk.start_s == 20]
-    for figure, view in zip(seen["views"], card.views.values(), strict=True):
-        shown = Image.open(io.BytesIO(base64.b64decode(figure["image"].partition(",")[2])))
-        np.testing.assert_array_equal(shown, view.render(segment, card.denoise.rate_hz).squeeze())
-    assert client.get(f"/api/recordings/{key}/views", params={"at": 12}).json()["views"] == []
+    views = predictor.render(chunk.windows[chunk.start_s == 20])
+    images = {name: png for png, name in re.findall(r'base64,([^"]*)" alt="(\w+)"', seen)}
+    assert images.keys() == views.keys()
+    for name, png in images.items():
+        shown = Image.open(io.BytesIO(base64.b64decode(png)))
+        np.testing.assert_array_equal(shown, views[name].squeeze())
+    assert "read nothing" in client.get(f"/api/recordings/{key}/views", params={"at": 12}).text
 
 
 def test_it_asks_for_the_rate_and_then_for_the_lead(client, saved):
@@ -114,8 +117,10 @@ def test_a_reply_for_all_reaches_the_files_that_have_not_asked_yet(saved, tmp_pa
 def test_a_model_of_beats_shows_runs_of_beats_and_the_samples_of_one(client, mixed):
     key = send(client, mixed)
     assert read(client, key, model="2")["signal"]["bands"]
-    (view,) = client.get(f"/api/recordings/{key}/views", params={"at": 3}).json()["views"]
-    assert np.argmax(view["samples"]) == pytest.approx(24, abs=1)  # the R wave, 240 ms in
+    seen = client.get(f"/api/recordings/{key}/views", params={"at": 3}).text
+    (path,) = re.findall(r'<path d="(M[^"]*)"', seen)
+    heights = np.array(re.findall(r"-?\d+", path), int)[1::2].cumsum()
+    assert heights.argmin() == pytest.approx(24, abs=1)  # the R wave, 240 ms in
 
 
 @pytest.mark.slow
@@ -133,10 +138,27 @@ def test_a_picture_goes_to_a_model_of_pictures(client, mixed, tmp_path):
     key = send(client, tmp_path / "files/light/1.png")
     assert result_of(client, key)["error"].startswith("1.png ")
     assert read(client, key, model="3")["line"] == "light"
-    views = client.get(f"/api/recordings/{key}/views").json()["views"]
-    assert [view["title"] for view in views] == ["Your picture", "image"]
+    seen = client.get(f"/api/recordings/{key}/views").text
+    assert re.findall(r'alt="([^"]*)"', seen) == ["Your picture", "image"]
     assert "Evidence for light" in client.get("/api/results.html", params={"id": key}).text
     assert "not a picture" in result_of(client, send(client, mixed))["error"]
+
+
+@pytest.mark.slow
+def test_a_model_of_a_number_asks_for_its_covariates_and_shows_its_interval(client, tmp_path):
+    study = clinic.ask(tmp_path, clinic.write_clinic(tmp_path), "number")
+    key = send(client, tmp_path / "5.csv")
+    asked = read(client, key, model="3", rate="100")
+    assert 'name="covariate.weight"' in asked["html"]["outcome"]
+    shown = read(client, key, **{"covariate.weight": "80"})
+    source = open_recording(tmp_path / "5.csv", 100)
+    expected = predict_source(Predictor(study.model), source, covariates={"weight": "80"})
+    assert shown["line"].startswith(number(expected.value)) and "weight 80" in shown["facts"]
+    interval = " to ".join(map(number, expected.interval))
+    assert interval in shown["html"]["outcome"]
+    assert interval in client.get("/api/results.html").text
+    assert "value,low,high" in client.get("/api/results.csv").text
+    assert "weight not known" in read(client, key, **{"covariate.weight": ""})["facts"]
 
 
 def test_a_wfdb_pair_is_one_recording_and_every_other_file_is_accounted_for(

@@ -72,6 +72,14 @@ def test_the_limit_is_stated_and_holds_for_all_files_of_a_drop(client, tmp_path)
     assert files_in(tmp_path) == []
 
 
+def test_another_browser_sees_nothing_of_the_list(client):
+    key = upload(client, {"a.csv": b"1\n"})["a.csv"]
+    client.cookies.clear()
+    assert client.get("/api/recordings").status_code == 401
+    client.get("/")
+    assert listed(client) == [] and client.get(f"/api/recordings/{key}").status_code == 404
+
+
 def test_bad_settings_get_one_line(client):
     key = upload(client, {"a.csv": b"1\n2\n"})["a.csv"]
     for body in (b"{", b'{"settings": {"rate": "fast"}}', b'{"settings": {"path": "x"}}'):
@@ -115,6 +123,7 @@ def test_the_uploads_of_a_killed_server_go_at_the_next_start(tmp_path, monkeypat
 def test_no_upload_outlives_the_server(saved, tmp_path, name):
     with serving(tmp_path, "--model", saved / "models/study") as (address, process):
         with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
+            client.get("/")
             upload(client, {"a.csv": b"1\n"})
         assert "a.csv" in files_in(tmp_path)
         process.send_signal(getattr(signal, name))

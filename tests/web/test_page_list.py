@@ -23,7 +23,7 @@ from page_steps import (
 from scipy.io import savemat
 
 import ecgfuse
-from ecgfuse.report.wording import percent
+from ecgfuse.evaluation.wording import percent
 
 pytestmark = pytest.mark.slow
 
@@ -149,7 +149,7 @@ def test_a_half_typed_rate_survives_the_arrival_of_another_question(page, slow, 
     first, second = copies(slow, tmp_path, 2, rate_hz=None)
     add(page, first)
     page.get_by_label("Rate in Hz").fill("25")
-    other_tab = page.context.browser.new_page()
+    other_tab = page.context.new_page()
     other_tab.goto(page.url)
     add(other_tab, second)
     other_tab.close()

@@ -22,6 +22,7 @@ import ecgfuse
 from ecgfuse.datasets.simulated import simulate
 from ecgfuse.formats import files_of
 from ecgfuse.formats.leads import TWELVE_LEADS
+from ecgfuse.report.page import render_page
 
 pytestmark = pytest.mark.slow
 
@@ -143,7 +144,7 @@ def test_the_report_words_and_draws_the_answer_as_the_page_does(page, long_recor
     link = report.locator(".events a").nth(1)
     strip = report.locator(link.get_attribute("href"))
     assert re.search(r"0:0[45]:\d\d to", strip.locator("h3").inner_text())
-    axis = report.locator("[id^=file1-] .strip text:not(.lead, .mark)").all_text_contents()
+    axis = report.locator(".strip text:not(.lead, .mark)").all_text_contents()
     assert axis and all(re.fullmatch(r"0:\d\d:\d\d", text) for text in axis)
     assert cut_off_in_print(report) == []
     report.close()
@@ -163,3 +164,27 @@ def test_a_record_without_findings_shows_none_anywhere(page, samples):
     )
     (row,) = downloaded_rows(page, "Download as CSV")
     assert (row["label"], row["labels"], list(row).index("labels")) == ("no finding", "", 5)
+    expect(page.locator("#views h3")).to_contain_text("No finding")
+    heat_map = page.locator(".plot:has(img)")
+    assert heat_map.locator(".y span").all_inner_texts() == [*TWELVE_LEADS]
+    expect(heat_map).to_contain_text("Time from the R wave in ms")
+    expect(page.locator("#views")).to_contain_text("Each row is the median beat of one lead")
+    report = open_report(page)
+    assert report.locator(".excerpt h3").inner_text().startswith("What the model read")
+    assert report.locator(".excerpt .strip").count() == 0
+    box = report.locator(".plot img").bounding_box()
+    assert box["width"] > 400 and box["height"] > 140
+    report.close()
+
+
+@pytest.mark.parametrize("classes", [5, 9, 16, 30])
+def test_a_confusion_matrix_of_any_size_prints_whole(browser, classes):
+    names = [f"CLASS{k}" for k in range(classes)]
+    cells = "<td class=hit>1,234<small>12.3%</small></td>" * classes
+    rows = "".join(f"<tr><th>{name}</th>{cells}</tr>" for name in names)
+    head = "".join(f"<th>{name}</th>" for name in ["True ↓ predicted →", *names])
+    table = f'<div class="scroll"><table class="confusion"><thead><tr>{head}</tr></thead>{rows}'
+    page = browser.new_page(offline=True)
+    page.set_content(render_page("base.html").replace("<main>", f"<main>{table}</table></div>"))
+    assert cut_off_in_print(page) == []
+    page.close()

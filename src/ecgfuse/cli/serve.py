@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ecgfuse.inference.builtin import default_model, find_model
+from ecgfuse.inference.builtin import STUDY_MODEL, find_model
 
 
 def serve(
@@ -13,7 +13,7 @@ def serve(
         typer.Option(
             metavar="NAME|DIR",
             help="The model to start with: a built-in one, or a saved model's folder. By default "
-            "models/model if it is there, and else rhythm.",
+            "models/model if it is there, and otherwise the whole reading of `ecgfuse interpret`.",
         ),
     ] = None,
     port: Annotated[
@@ -24,10 +24,11 @@ def serve(
         bool, typer.Option("--no-browser", help="Only print the page's address.")
     ] = False,
 ) -> None:
-    """Open a local page on which to drop recordings and see their traces and answers."""
-    from ecgfuse.web.models import offered_models
+    """Open a local page on which to drop recordings and see their traces and readings."""
+    from ecgfuse.web.models import offers
     from ecgfuse.web.server import run_server
 
-    models = offered_models(default_model() if model is None else find_model(model))
-    _ = models[0].predictor  # A wrong --model fails here, and not on the page.
-    run_server(models, port, browser=not no_browser)
+    own = STUDY_MODEL if STUDY_MODEL.exists() else None
+    offered = offers(own if model is None else find_model(model))
+    _ = offered[0].predictors  # A wrong --model fails here, and not on the page.
+    run_server(offered, port, browser=not no_browser)

@@ -5,8 +5,7 @@ from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from ecgfuse.evaluation.wording import score_name
-from ecgfuse.report import wording
+from ecgfuse.evaluation import wording
 from ecgfuse.report.answer.times import moment
 
 
@@ -30,7 +29,7 @@ def templates(*packages: str) -> Environment:
         decimal=wording.decimal,
         score=wording.score,
         gain=wording.gain,
-        score_name=score_name,
+        score_name=wording.score_name,
         heading=wording.heading,
         listed=wording.listed,
         counted=wording.counted,

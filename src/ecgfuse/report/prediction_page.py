@@ -12,10 +12,10 @@ from ecgfuse.inference.results import Prediction
 from ecgfuse.reading.result import Reading
 from ecgfuse.report.answer.batch import batch_table
 from ecgfuse.report.answer.case import Case
+from ecgfuse.report.answer.excerpts import Excerpts
 from ecgfuse.report.answer.layout import Layout
 from ecgfuse.report.answer.words import TONES, words_of
 from ecgfuse.report.page import render_page
-from ecgfuse.report.prediction_excerpts import Excerpts
 
 if TYPE_CHECKING:
     from ecgfuse.reading.interpreter import Interpreter
@@ -71,11 +71,8 @@ def page_of(
     files: dict[int, tuple[Layout, list[dict[str, Any]]]] = {}
     for k in sorted(drawn):
         opened, result, explained = open_file(k), cases[k].result, []
-        if excerpts and isinstance(result, Prediction) and result.probabilities:
-            if isinstance(opened, Source):
-                explained = excerpts.of_signal(opened, result, most)
-            else:
-                explained = excerpts.of_picture(opened, result, most)
+        if excerpts and isinstance(result, Prediction) and result.readable:
+            explained = excerpts.evidence(opened, result, most)
         files[k] = Layout(cases[k], opened if isinstance(opened, Source) else None), explained
     if len(cases) == 1 and not files:
         files[0] = Layout(cases[0], None), []

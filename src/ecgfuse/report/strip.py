@@ -48,11 +48,12 @@ def ecg_paper(
     marks: Sequence[tuple[float, str]] = (),
     pulse: bool = False,
     zoom: int = 1,
+    row_mm: float = 40,
 ) -> dict[str, Any]:
     """Lay out rows of about ten seconds at most, one under another. NaN leaves a gap.
 
     Each row is as tall as its traces, so they are whole and never cross those of another row. As
-    on a cart, the gain is halved until the rows fit in 40 mm each on average.
+    on a cart, the gain is halved until the rows fit in `row_mm` each on average.
 
     `shaded` holds spans `(from_s, to_s, strength from 0 to 1)` and `marks` holds `(time_s, text)`,
     both on the clock of `start_s`. `pulse` starts each row with a step of 1 mV. `zoom` magnifies
@@ -61,7 +62,7 @@ def ecg_paper(
     levelled = [[_levelled(piece) for piece in row] for row in rows]
     reaches = np.array([_reach(row, 1.0 if pulse else 0.0) for row in levelled])
     mm_per_mv = _STANDARD_MM_PER_MV
-    while reaches.sum() * mm_per_mv > 40 * len(rows):
+    while reaches.sum() * mm_per_mv > row_mm * len(rows):
         mm_per_mv /= 2
     per_mv, per_s, square = mm_per_mv * _PER_MM * zoom, _PER_S * zoom, _SQUARE * zoom
     left = _PULSE_WIDTH if pulse else 0

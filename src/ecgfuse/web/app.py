@@ -1,7 +1,9 @@
 """The page's requests. They name drops, recordings and models by id, never by path."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+import secrets
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,16 +22,17 @@ from starlette.responses import (
 from starlette.routing import Route
 
 from ecgfuse.errors import EcgfuseError
+from ecgfuse.formats.writers import as_download
 from ecgfuse.web import panels, results, uploads
 from ecgfuse.web.guard import LocalOnly
 from ecgfuse.web.job import Job
 from ecgfuse.web.listing import Listing
-from ecgfuse.web.models import OfferedModel
-from ecgfuse.web.seen import seen_at
+from ecgfuse.web.models import Offer
 from ecgfuse.web.worker import Worker
 
 T = TypeVar("T")
 
+_COOKIE = "ecgfuse-list"
 _STATIC = Path(__file__).with_name("static")
 # Python reads these from the Windows registry, where .js is often plain text.
 _TYPES = {".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -56,7 +59,7 @@ class _Moment(BaseModel):
 
 
 def make_app(
-    models: Sequence[OfferedModel],
+    models: Sequence[Offer],
     folder: Path,
     worker: Worker,
     limit_bytes: int = uploads.LIMIT_BYTES,
@@ -78,6 +81,7 @@ def make_app(
             Route("/api/recordings/{id}", api.remove, methods=["DELETE"]),
             Route("/api/recordings/{id}/trace/{level:int}/{index:int}", api.tile),
             Route("/api/recordings/{id}/views", api.views),
+            Route("/api/recordings/{id}/signal.{kind}", api.download_signal),
             Route("/api/table", api.table),
             Route("/api/results.{kind}", api.download),
             Route("/{name}", _static),
@@ -91,36 +95,45 @@ def make_app(
 
 class _Api:
     def __init__(
-        self, models: Sequence[OfferedModel], folder: Path, worker: Worker, limit_bytes: int
+        self, models: Sequence[Offer], folder: Path, worker: Worker, limit_bytes: int
     ) -> None:
         self._models = {str(number): model for number, model in enumerate(models)}
-        self._listing = Listing(models[0], folder, worker, limit_bytes)
+        self._listings: defaultdict[str, Listing] = defaultdict(
+            lambda: Listing(models[0], folder, worker, limit_bytes)
+        )
         self._worker, self._limit = worker, uploads.size_in_words(limit_bytes)
 
-    def page(self, _: Request) -> Response:
-        context = {"models": self._models, "chosen": self._listing.model, "limit": self._limit}
-        return HTMLResponse(panels.render("index.html", **context))
+    async def page(self, request: Request) -> Response:
+        key = request.cookies.get(_COOKIE) or secrets.token_urlsafe(24)
+        context = {
+            "models": self._models,
+            "chosen": self._listings[key].model,
+            "limit": self._limit,
+        }
+        response = HTMLResponse(panels.render("index.html", **context))
+        response.set_cookie(_COOKIE, key, httponly=True, samesite="strict")
+        return response
 
     async def choose_model(self, request: Request) -> Response:
         choice = _Choice.model_validate_json(await request.body())
-        self._listing.choose(_find(self._models, choice.model), choice.first)
+        self._listing(request).choose(_find(self._models, choice.model), choice.first)
         return _done()
 
     async def begin_drop(self, request: Request) -> Response:
         files = TypeAdapter(list[uploads.Announced]).validate_json(await request.body())
-        self._listing.begin_drop(request.path_params["id"], files)
+        self._listing(request).begin_drop(request.path_params["id"], files)
         return _done()
 
     async def add_file(self, request: Request) -> Response:
-        drop = _find(self._listing.drops, request.path_params["id"])
+        drop = _find(self._listing(request).drops, request.path_params["id"])
         await drop.receive(request.path_params["number"], request.stream())
         return _done()
 
     def end_drop(self, request: Request) -> Response:
-        return JSONResponse(self._listing.end_drop(request.path_params["id"]))
+        return JSONResponse(self._listing(request).end_drop(request.path_params["id"]))
 
-    def states(self, _: Request) -> Response:
-        listing = self._listing
+    def states(self, request: Request) -> Response:
+        listing = self._listing(request)
         listing.end_abandoned_drops()
         model = next(key for key, each in self._models.items() if each is listing.model)
         return JSONResponse(
@@ -132,21 +145,23 @@ class _Api:
             }
         )
 
-    def clear(self, _: Request) -> Response:
-        self._listing.clear()
+    def clear(self, request: Request) -> Response:
+        self._listing(request).clear()
         return _done()
 
     def recording(self, request: Request) -> Response:
-        job = self._ended(request.path_params["id"])
-        return JSONResponse(panels.recording_panels(self._listing, job))
+        job = _ended(self._job(request))
+        return JSONResponse(panels.recording_panels(self._listing(request), job))
 
     async def change(self, request: Request) -> Response:
         change = _Change.model_validate_json(await request.body())
-        self._listing.change(self._job(request).upload.id, change.settings, change.for_others)
+        self._listing(request).change(
+            self._job(request).upload.id, change.settings, change.for_others
+        )
         return _done()
 
     def remove(self, request: Request) -> Response:
-        self._listing.remove(request.path_params["id"])
+        self._listing(request).remove(request.path_params["id"])
         return _done()
 
     def tile(self, request: Request) -> Response:
@@ -159,35 +174,54 @@ class _Api:
         return Response(tile.astype("<f4").tobytes(), media_type="application/octet-stream")
 
     async def views(self, request: Request) -> Response:
-        job = self._ended(request.path_params["id"])
-        if not job.prediction:
-            raise HTTPException(409, f"{job.upload.name} has no answer.")
+        job = _ended(self._job(request))
+        if not job.case or not job.case.predictions:
+            return HTMLResponse("")
         at_s = _Moment.model_validate(dict(request.query_params)).at
-        return JSONResponse(
-            await asyncio.wrap_future(self._worker.call(lambda: seen_at(job, at_s)))
-        )
+        return HTMLResponse(await self._on_worker(lambda: panels.seen_panel(job, at_s)))
 
-    def table(self, _: Request) -> Response:
-        return HTMLResponse(panels.table_panel([*self._listing.jobs.values()]))
+    def table(self, request: Request) -> Response:
+        return HTMLResponse(panels.table_panel([*self._listing(request).jobs.values()]))
 
     async def download(self, request: Request) -> Response:
         """The answers of the recording with the given `id`, or without one of the whole list."""
         kind = request.path_params["kind"]
         media_type, write = _find(results.KINDS, kind)
-        keys = request.query_params.getlist("id") or [*self._listing.jobs]
-        jobs = [self._ended(key) for key in keys or [""]]
-        text = await asyncio.wrap_future(self._worker.call(lambda: write(jobs)))
+        listed = self._listing(request).jobs
+        keys = request.query_params.getlist("id") or [*listed] or [""]
+        jobs = [_ended(_find(listed, key)) for key in keys]
+        text = await self._on_worker(lambda: write(jobs))
         headers = results.attachment(f"{results.stem_of(jobs)}-result.{kind}")
         return Response(text, headers=headers, media_type=media_type)
 
-    def _job(self, request: Request) -> Job:
-        return _find(self._listing.jobs, request.path_params["id"])
+    def download_signal(self, request: Request) -> Response:
+        job, kind = _ended(self._job(request)), request.path_params["kind"]
+        if job.trace is None or kind not in results.SIGNAL_KINDS:
+            raise HTTPException(404, f"{job.upload.name} has no such signal.")
+        with job.plain_errors():
+            name, content = as_download(job.source, kind, results.stem_of([job]))
+        headers = results.attachment(name)
+        return Response(content, headers=headers, media_type="application/octet-stream")
 
-    def _ended(self, key: str) -> Job:
-        job = _find(self._listing.jobs, key)
-        if job.case is None:
-            raise HTTPException(409, f"{job.upload.name} is still being read.")
-        return job
+    async def _on_worker(self, work: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._worker.call(work))
+
+    def _listing(self, request: Request) -> Listing:
+        """Each browser has its own list, which other users of this machine cannot see."""
+        if not (key := request.cookies.get(_COOKIE)):
+            raise HTTPException(
+                401, "This page needs a cookie to find your list. Allow it and reload."
+            )
+        return self._listings[key]
+
+    def _job(self, request: Request) -> Job:
+        return _find(self._listing(request).jobs, request.path_params["id"])
+
+
+def _ended(job: Job) -> Job:
+    if job.case is None:
+        raise HTTPException(409, f"{job.upload.name} is still being read.")
+    return job
 
 
 def _style(_: Request) -> Response:

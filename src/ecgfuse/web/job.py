@@ -10,15 +10,16 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from ecgfuse.arrays import Images
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source
-from ecgfuse.formats.picture import is_picture
-from ecgfuse.inference.prediction import predict_file, predict_source
-from ecgfuse.inference.predictor import Predictor
+from ecgfuse.formats.picture import read_picture
+from ecgfuse.inference.prediction import predict_picture
 from ecgfuse.inference.results import Prediction
+from ecgfuse.reading.result import Reading
 from ecgfuse.report.answer.case import Case
 from ecgfuse.report.answer.words import words_of
-from ecgfuse.web.models import OfferedModel
+from ecgfuse.web.models import Offer
 from ecgfuse.web.settings import WORDING, Question, Settings, describe_recordings, question_of
 from ecgfuse.web.trace import Trace
 from ecgfuse.web.worker import StoppedError
@@ -47,7 +48,7 @@ class Job:
     """`case` is None until the job has ended. `recordings` names those that the file holds."""
 
     upload: Upload
-    model: OfferedModel
+    model: Offer
     settings: Settings = field(default_factory=Settings)
     trace: Trace | None = None
     recordings: dict[str, str] = field(default_factory=dict)
@@ -62,23 +63,18 @@ class Job:
         return self.upload.folder / self.upload.path
 
     @property
-    def predictor(self) -> Predictor:
-        return self.model.predictor
-
-    @property
-    def prediction(self) -> Prediction | None:
-        return self.case.predictions[0][0] if self.case and self.case.predictions else None
-
-    @property
     def source(self) -> Source:
         assert self.trace
         return self.trace.source
 
-    def again(self, settings: Settings, model: OfferedModel) -> "Job":
+    def opened(self) -> Source | Images:
+        """What was read: a recording, or for a model of pictures the picture."""
+        return self.source if self.trace else read_picture(self.path)
+
+    def again(self, settings: Settings, model: Offer) -> "Job":
         """Cancel this job and return its successor, which keeps the open file if it can."""
         self.cancelled = True
-        same_signal = settings.changed({"lead": None}) == self.settings.changed({"lead": None})
-        trace = self.trace if same_signal else None
+        trace = self.trace if settings.same_signal(self.settings) else None
         return Job(self.upload, model, settings, trace, self.recordings)
 
     def state(self) -> dict[str, Any]:
@@ -143,17 +139,17 @@ class Job:
         words = words_of(self.case)
         return words.tone, words.line
 
-    def _read(self, on_progress: Callable[[float], None]) -> Prediction:
+    def _read(self, on_progress: Callable[[float], None]) -> Reading | Prediction:
         if self.upload.lost:
             raise EcgfuseError(f"{self.upload.path} {self.upload.lost}")
-        if self.predictor.card.pictures or is_picture(self.path):
+        if (predictor := self.model.predictor) and predictor.card.pictures:
             self.trace = None
-            return predict_file(self.predictor, self.path)
+            return predict_picture(predictor, self.path, None, self.settings.covariates)
         if self.trace is None:
             source = self.settings.open(self.path)
             source.name = self.upload.name
             self.trace = Trace(source)
-        return predict_source(self.predictor, self.source, self.settings.lead, None, on_progress)
+        return self.model.read(self.source, self.settings, on_progress)
 
     def _refusal(self, error: EcgfuseError) -> str:
         """Word the error, and turn it into a question if the user can mend it."""

@@ -11,7 +11,7 @@ from typing import Any
 
 from ecgfuse.formats import files_of
 from ecgfuse.web.job import Job, Upload
-from ecgfuse.web.models import OfferedModel
+from ecgfuse.web.models import Offer
 from ecgfuse.web.settings import Question
 from ecgfuse.web.uploads import Announced, Drop, delete
 from ecgfuse.web.worker import Worker
@@ -27,7 +27,7 @@ class _Reply:
 class Listing:
     """Every request may be repeated without harm, since the page retries those that are cut."""
 
-    def __init__(self, model: OfferedModel, folder: Path, worker: Worker, limit_bytes: int) -> None:
+    def __init__(self, model: Offer, folder: Path, worker: Worker, limit_bytes: int) -> None:
         self.model = model
         self.drops: dict[str, Drop] = {}
         self._folder, self._worker, self._limit_bytes = folder, worker, limit_bytes
@@ -61,7 +61,7 @@ class Listing:
             for key in [key for key, drop in self.drops.items() if drop.abandoned]:
                 self.end_drop(key)
 
-    def choose(self, model: OfferedModel, first: str | None) -> None:
+    def choose(self, model: Offer, first: str | None) -> None:
         """Read every recording again with `model`, starting with the one whose id is `first`."""
         with self._lock:
             if model is not self.model:

@@ -1,14 +1,17 @@
 """The parts of the page that the server draws, with the macros that the reports use."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ecgfuse.formats import Source
 from ecgfuse.formats.leads import TWELVE_LEADS
+from ecgfuse.paper.layout import LAYOUTS
 from ecgfuse.report.answer.batch import batch_table
+from ecgfuse.report.answer.excerpts import Excerpts
 from ecgfuse.report.answer.layout import Layout
 from ecgfuse.report.answer.traces import leads_to_show
+from ecgfuse.report.images import embed_image
 from ecgfuse.report.page import templates
 from ecgfuse.web.job import Job
 from ecgfuse.web.listing import Listing
@@ -16,6 +19,7 @@ from ecgfuse.web.settings import WORDING, Wording
 
 MOST_LEADS = 16
 _MOST_EVENTS = 2000
+_PREVIEW_PIXELS = 900
 _SLOTS = ("outcome", "settings", "sheet", "episodes", "details")
 
 
@@ -26,8 +30,9 @@ class Field:
     setting: str
     wording: Wording
     value: str
-    choices: Mapping[str, str]
-    sharing: int
+    choices: Mapping[str, str] = field(default_factory=dict)
+    sharing: int = 0
+    placeholder: str = ""
 
 
 def render(template: str, **context: Any) -> str:
@@ -38,13 +43,13 @@ def recording_panels(listing: Listing, job: Job) -> dict[str, Any]:
     """The `html` for each slot of an open recording, and what the moving trace needs."""
     assert job.case
     layout = Layout(job.case, job.source if job.trace else None)
-    fields = [*_fields(listing, job)]
-    asked = job.question and next(f for f in fields if f.setting == job.question.setting)
+    fields = [*_fields(listing, job), *_covariates(job)]
+    asked = [f for f in fields if job.question and f.setting.split(".")[0] == job.question.setting]
     context = {
         "of": layout,
         "question": job.question,
         "asked": asked,
-        "fields": [each for each in fields if each is not asked],
+        "fields": [each for each in fields if each not in asked],
         "most_events": _MOST_EVENTS,
     }
     with job.plain_errors():
@@ -52,9 +57,22 @@ def recording_panels(listing: Listing, job: Job) -> dict[str, Any]:
     return {
         "facts": " · ".join(layout.facts),
         "html": html,
-        "answered": not isinstance(job.case.result, str),
         "signal": layout.source and _signal(job, layout, layout.source),
     }
+
+
+def seen_panel(job: Job, time_s: float) -> str:
+    """What each model read at `time_s`. This runs the models' code, so it belongs on the worker."""
+    assert job.case
+    parts = []
+    with job.plain_errors():
+        opened = job.opened()
+        for prediction, predictor in job.case.shown_predictions:
+            parts.append(Excerpts(predictor).at(opened, prediction, time_s))
+            if job.case.reading:
+                parts[-1]["heading"] = f"What the model {predictor.name} read"
+    picture = None if isinstance(opened, Source) else embed_image(opened, _PREVIEW_PIXELS)
+    return render("seen.html", parts=parts, picture=picture)
 
 
 def table_panel(jobs: Sequence[Job]) -> str:
@@ -93,12 +111,17 @@ def _signal(job: Job, layout: Layout, source: Source) -> dict[str, Any]:
 
 def _fields(listing: Listing, job: Job) -> Iterator[Field]:
     """The settings that were given, that are asked for, or that this recording offers."""
-    given, offered = job.settings.given, dict[str, Mapping[str, str]]()
+    given, offered, found = job.settings.given, dict[str, Mapping[str, str]](), dict[str, str]()
     if job.trace and len(job.source.leads) > 1:
         one_lead = job.case and all(len(p.leads) == 1 for p, _ in job.case.predictions[:1])
         if one_lead or "lead" in given:
             offered["lead"] = {lead: lead for lead in job.source.leads}
-    if job.question:
+    sheet = job.trace and job.source.paper
+    if sheet or given.keys() & {"layout", "speed", "gain"}:
+        offered |= {"layout": {name: name for name in LAYOUTS}, "speed": {}, "gain": {}}
+    if sheet:
+        found = {"speed": f"{sheet.speed:g}", "gain": f"{sheet.gain:g}"}
+    if job.question and job.question.setting != "covariate":
         offered[job.question.setting] = {choice: choice for choice in job.question.choices}
     if job.recordings:
         offered["recording"] = job.recordings
@@ -106,5 +129,20 @@ def _fields(listing: Listing, job: Job) -> Iterator[Field]:
         if setting in given or setting in offered:
             value = given.get(setting, "")
             text = f"{value:.10g}" if isinstance(value, float) else str(value)
-            sharing = len(listing.sharing(job, setting))
-            yield Field(setting, wording, text, offered.get(setting, {}), sharing)
+            choices, sharing = offered.get(setting, {}), len(listing.sharing(job, setting))
+            yield Field(setting, wording, text, choices, sharing, found.get(setting, ""))
+
+
+def _covariates(job: Job) -> Iterator[Field]:
+    """A field for each fact about the patient that the model needs."""
+    assert job.case
+    names = [name for _, predictor in job.case.predictions for name in predictor.card.covariates]
+    if job.question and job.question.setting == "covariate":
+        names = [*job.question.choices]
+    elif not names:
+        # A value that the model refused must stay open to correction.
+        names = [*job.settings.covariates]
+    for name in names:
+        wording = replace(WORDING["covariate"], label=name)
+        value = job.settings.covariates.get(name, "")
+        yield Field(f"covariate.{name}", wording, value, placeholder="not known")

@@ -1,15 +1,13 @@
-"""Answers to download, as `ecgfuse predict` writes them."""
+"""Answers to download, as `ecgfuse interpret` and `ecgfuse predict` write them."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 from urllib.parse import quote
 
-from ecgfuse.arrays import Images
-from ecgfuse.formats import Source
-from ecgfuse.formats.picture import read_picture
-from ecgfuse.report import prediction_table
 from ecgfuse.report.prediction_page import page_of
 from ecgfuse.web.job import Job
+
+SIGNAL_KINDS = ("csv", "wfdb", "edf")
 
 
 def attachment(name: str) -> dict[str, str]:
@@ -29,19 +27,16 @@ def _outcomes(jobs: Sequence[Job]) -> list[Any]:
 
 
 def _json(jobs: Sequence[Job]) -> str:
-    return prediction_table.as_json(_outcomes(jobs)) + "\n"
+    return jobs[0].model.as_json(_outcomes(jobs)) + "\n"
 
 
 def _csv(jobs: Sequence[Job]) -> str:
-    card = jobs[0].predictor.card
-    return prediction_table.as_csv(_outcomes(jobs), card.answer_classes, card.multilabel)
+    return jobs[0].model.as_csv(_outcomes(jobs))
 
 
 def _page(jobs: Sequence[Job]) -> str:
-    def open_file(k: int) -> Source | Images:
-        return jobs[k].source if jobs[k].trace else read_picture(jobs[k].path)
-
-    return page_of([job.case for job in jobs if job.case], open_file, jobs[0].predictor)
+    cases = [job.case for job in jobs if job.case]
+    return page_of(cases, lambda k: jobs[k].opened(), jobs[0].model.predictor)
 
 
 KINDS: dict[str, tuple[str, Callable[[Sequence[Job]], str]]] = {

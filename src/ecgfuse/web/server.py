@@ -12,7 +12,7 @@ import uvicorn
 
 from ecgfuse.errors import EcgfuseError, say
 from ecgfuse.web.app import make_app
-from ecgfuse.web.models import OfferedModel
+from ecgfuse.web.models import Offer
 from ecgfuse.web.uploads import upload_folder
 from ecgfuse.web.worker import Worker
 
@@ -20,7 +20,7 @@ DEFAULT_PORT = 8765
 _LOOPBACK = "127.0.0.1"
 
 
-def run_server(models: Sequence[OfferedModel], port: int | None, browser: bool) -> None:
+def run_server(models: Sequence[Offer], port: int | None, browser: bool) -> None:
     """Without `port`, take `DEFAULT_PORT`, or any free port if that is in use."""
     # By default these end the process at once, which would leave the uploads behind.
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Overrides, Source, open_recording
@@ -16,10 +16,11 @@ from ecgfuse.report.answer.times import length
 
 # Describing a recording means opening it.
 _MOST_DESCRIBED = 30
+_COVARIATE = "covariate."
 
 
 class Settings(Options):
-    """These are the options of the same names in `ecgfuse interpret`."""
+    """These are the options of the same names in `ecgfuse predict`."""
 
     recording: int | None = None
     rate: float | None = None
@@ -28,6 +29,7 @@ class Settings(Options):
     speed: float | None = None
     gain: float | None = None
     lead: str | None = None
+    covariates: dict[str, str] = Field(default_factory=dict)
 
     @field_validator("rate")
     @classmethod
@@ -41,18 +43,32 @@ class Settings(Options):
 
     @property
     def given(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        return self.model_dump(exclude_none=True, exclude={"covariates"})
 
     def changes(self, typed: Mapping[str, Any]) -> dict[str, Any]:
-        """Parse the fields of a form, in which empty means unset, and keep those that differ."""
-        parsed = Settings.model_validate({name: text or None for name, text in typed.items()})
-        values = parsed.model_dump(exclude_unset=True)
+        """Parse the fields of a form, and keep those that differ.
+
+        An empty setting is unset, and an empty covariate is one that is not known.
+        """
+        fields: dict[str, Any] = {}
+        for name, text in typed.items():
+            if name.startswith(_COVARIATE):
+                covariates = fields.setdefault("covariates", dict(self.covariates))
+                covariates[name.removeprefix(_COVARIATE)] = text
+            else:
+                fields[name] = text or None
+        values = Settings.model_validate(fields).model_dump(exclude_unset=True)
         return {name: value for name, value in values.items() if value != getattr(self, name)}
 
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """What was said of one of a file's recordings does not hold for another."""
         kept = Settings() if "recording" in changes else self
         return kept.model_copy(update=changes)
+
+    def same_signal(self, other: "Settings") -> bool:
+        """Whether both open a file in the same way."""
+        unused = {"lead", "covariates"}
+        return self.model_dump(exclude=unused) == other.model_dump(exclude=unused)
 
     def open(self, path: Path) -> Source:
         overrides = Overrides(self.lead_names, self.layout, self.speed, self.gain)
@@ -87,6 +103,7 @@ WORDING = {
     "speed": Wording("Speed in mm/s", "What is the paper's speed?", number=True),
     "gain": Wording("Gain in mm/mV", "What is the paper's gain?", number=True),
     "lead": Wording("Lead to read", "Which lead should be read?", unset="chosen automatically"),
+    "covariate": Wording("", "What is known of the patient?", "Leave empty what is not known."),
 }
 
 

@@ -15,7 +15,7 @@ from filelock import FileLock
 from pydantic import Field
 
 from ecgfuse.errors import EcgfuseError
-from ecgfuse.formats import files_of, find_recordings
+from ecgfuse.formats.discovery import files_of, is_recording, list_files
 from ecgfuse.formats.picture import SUFFIXES as PICTURES
 from ecgfuse.options import Options
 
@@ -25,7 +25,8 @@ LIMIT_BYTES = 2 * 2**30
 _PREFIX = "ecgfuse-serve-"
 _LOCK = "running.lock"
 _SILENCE_S = 60
-_ALWAYS_TRIED = (".pdf", ".wav", *PICTURES)
+# A signal file that has lost its header gets an error, and so does a picture of something else.
+_ALWAYS_TRIED = (".dat", *PICTURES)
 
 
 class TooLargeError(EcgfuseError):
@@ -151,17 +152,17 @@ class Drop:
 
         A file that was chosen by itself always gets an answer or an error.
         """
-        files = [file for file in self.folder.rglob("*") if file.is_file()]
-        found = set(find_recordings(self.folder))
-        found |= {file for file in files if file.suffix.lower() in _ALWAYS_TRIED}
+        files = {file for file in self.folder.rglob("*") if file.is_file()}
+        wholes = set(list_files(self.folder)[0])
+        found = {f for f in wholes if is_recording(f) or f.suffix.lower() in _ALWAYS_TRIED}
         parts = {file for path in found for file in files_of(path)}
         # Annotations lie beside a WFDB header, under its name.
-        others = {f for f in files if f not in parts and f.with_suffix(".hea") not in parts}
-        found |= {f for f in others if f.parent == self.folder or f.suffix.lower() == ".dat"}
-        delete(set(files) - parts - found)
+        others = {file for file in files - parts if file.with_suffix(".hea") not in parts}
+        found |= {file for file in others if file.parent == self.folder}
+        delete(files - parts - found)
         lost = {self._files[number].path: why for number, why in self._lost.items()}
         self._lost = {}
-        return Contents(self._paths(found), lost, self._paths(others - found))
+        return Contents(self._paths(found), lost, self._paths(wholes - found))
 
     @cached_property
     def _by_stem(self) -> dict[Path, list[Path]]:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from ecgfuse.evaluation.wording import counted, number, percent
 from ecgfuse.inference.results import Prediction
 from ecgfuse.report.answer.case import Case
 from ecgfuse.report.answer.words import TONES, words_of
-from ecgfuse.report.wording import counted, percent
 
 # `answer.css` has rules to sort by up to twelve columns.
 _MOST_CLASSES = 8
@@ -64,7 +64,7 @@ def _cells(case: Case) -> dict[str, Cell]:
         cells = {label: (p, percent(p)) for label, p in prediction.probabilities.items()}
     if prediction.value is not None and prediction.interval:
         values = zip(("Value", "From", "To"), (prediction.value, *prediction.interval), strict=True)
-        cells = {name: (value, f"{value:.4g}") for name, value in values}
+        cells = {name: (value, number(value)) for name, value in values}
     if bpm := prediction.heart_rate_bpm:
         cells["Beats a minute"] = bpm, f"{bpm:.0f}"
     return cells

@@ -35,3 +35,12 @@ class Case:
             return [(self.result, self.predictors[self.result.model])]
         found = self.reading.predictions if self.reading else {}
         return [(prediction, self.predictors[name]) for name, prediction in found.items()]
+
+    @property
+    def shown_predictions(self) -> list[tuple[Prediction, "Predictor"]]:
+        """A reading shows only the models that answered, and `beats` as labels on the trace."""
+        return [
+            (prediction, predictor)
+            for prediction, predictor in self.predictions
+            if not self.reading or (prediction.readable and predictor.name != "beats")
+        ]

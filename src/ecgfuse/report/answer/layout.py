@@ -54,9 +54,8 @@ class Layout:
                 "shares": words.shares(prediction, predictor.card),
                 "classes": len(prediction.probabilities),
             }
-            for prediction, predictor in self.case.predictions
-            # In a reading, the counts of beats say more than their mean probabilities.
-            if prediction.probabilities and not (self.case.reading and predictor.name == "beats")
+            for prediction, predictor in self.case.shown_predictions
+            if prediction.probabilities
         ]
 
     @cached_property
@@ -65,14 +64,18 @@ class Layout:
 
     @cached_property
     def median_beat(self) -> dict[str, Any] | None:
-        """The beat, the ST levels, and the stretch that they come from if that is not the whole."""
+        """The beat, and the ST level of each of its leads."""
         found = self.case.reading and self.case.reading.measurements
         beat = found and measurements.median_beat(found)
-        if not found or not beat:
-            return None
-        whole = found.end_s - found.start_s > self.length_s - 1
-        stretch = "" if whole else span(found.start_s, found.end_s, self.length_s)
-        return beat | {"st_levels": measurements.st_levels(found), "stretch": stretch}
+        return beat | {"st_levels": measurements.st_levels(found)} if found and beat else None
+
+    @property
+    def stretch(self) -> str:
+        """The part of the recording that was measured, if that is not the whole."""
+        found = self.case.reading and self.case.reading.measurements
+        if not found or not 0 < found.end_s - found.start_s < self.length_s - 1:
+            return ""
+        return span(found.start_s, found.end_s, self.length_s)
 
     @property
     def holter(self) -> list[tuple[str, str]]:
@@ -94,7 +97,7 @@ class Layout:
 
     @cached_property
     def photo(self) -> dict[str, Any] | None:
-        sheet = getattr(self.source, "paper", None)
+        sheet = self.source and self.source.paper
         return sheet and photo(sheet)
 
     @cached_property

@@ -7,7 +7,7 @@ from ecgfuse.reading.result import Reading
 from ecgfuse.reading.wording import measurement_rows
 from ecgfuse.report.strip import Piece, ecg_paper
 
-_ZOOM = 4
+_ZOOM, _TALLEST_MM = 4, 22
 # Room under the beat for a bar for each interval, in the units of the paper.
 _BARS_HEIGHT, _BAR_STEP = 200, 60
 
@@ -31,7 +31,7 @@ def median_beat(measurements: Measurements) -> dict[str, Any] | None:
     if beat is None:
         return None
     pieces = [Piece("", signal, baseline_mv=0.0) for signal in beat.signals]
-    paper = ecg_paper([pieces], beat.rate_hz, zoom=_ZOOM)
+    paper = ecg_paper([pieces], beat.rate_hz, zoom=_ZOOM, row_mm=_TALLEST_MM)
     per_s, top = paper["per_s"], paper["height"]
     boundaries = {
         "P start": beat.p_start_s,

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ecgfuse.evaluation.wording import listed
 from ecgfuse.report.images import embed_image
 from ecgfuse.report.strip import line_path
-from ecgfuse.report.wording import listed
 
 if TYPE_CHECKING:
     from ecgfuse.paper.sheet import Sheet, Trace

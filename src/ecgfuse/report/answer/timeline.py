@@ -51,17 +51,19 @@ class Band:
 
 
 def bands_of(case: Case) -> list[Band]:
-    """The events of a reading or the episodes of a prediction, and what could not be read."""
+    """The events, the episodes of a single model, and what could not be read."""
+    if isinstance(case.result, str):
+        return []
     bands = []
+    for event in case.result.events:
+        track, shade = _EVENT_TRACKS[event.kind]
+        name = capital(event.description)
+        bands.append(Band(track, name, shade, event.start_s, event.end_s, event.urgent))
     if case.reading:
-        for event in case.reading.events:
-            track, shade = _EVENT_TRACKS[event.kind]
-            name = capital(event.description)
-            bands.append(Band(track, name, shade, event.start_s, event.end_s, event.urgent))
         bands += [Band(_UNREADABLE, _UNREADABLE, GRAY, *each) for each in case.reading.unreadable]
-    elif case.predictions:
+    else:
         ((prediction, predictor),) = case.predictions
-        bands = [*_unreadable(prediction), *_episodes(prediction, predictor.card)]
+        bands += [*_unreadable(prediction), *_episodes(prediction, predictor.card)]
     return [*_in_rows(sorted(bands, key=lambda band: (band.start_s, -band.end_s)))]
 
 
@@ -99,7 +101,7 @@ def timeline(case: Case, bands: Sequence[Band], length_s: float) -> dict[str, An
 
 
 def _unreadable(prediction: Prediction) -> Iterator[Band]:
-    for lost, run in groupby(prediction.timeline, lambda span: bool(span.reason)):
+    for lost, run in groupby(prediction.timeline, lambda span: not span.readable):
         if lost:
             spans = [*run]
             yield Band(_UNREADABLE, _UNREADABLE, GRAY, spans[0].start_s, spans[-1].end_s)

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from ecgfuse.evaluation.wording import number
 from ecgfuse.formats import Source
 from ecgfuse.inference.results import UNREADABLE, Prediction, Verdict
-from ecgfuse.inference.wording import other_episodes
+from ecgfuse.inference.wording import by_description, name_events, other_episodes, sentence
 from ecgfuse.reading.result import Reading
 from ecgfuse.report.answer.case import Case
 from ecgfuse.report.answer.times import length
@@ -27,16 +28,22 @@ _MOST_SHARES, _LEAST_SHARE = 8, 0.05
 
 @dataclass(frozen=True)
 class Words:
-    """`headline` is the answer in one line, for a list or a table. `remarks` explain it."""
+    """`headline` is the answer in one line, for a list or a table. `remarks` explain it.
+
+    `alerts` name dangerous events that were measured on the signal, whatever a model said.
+    """
 
     headline: str
     tone: Tone
     remarks: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    alerts: Sequence[str] = ()
+    uncertain: bool = False
 
     @property
     def line(self) -> str:
-        return f"{self.headline} (uncertain)" if self.tone == "uncertain" else self.headline
+        headline = f"{self.headline} (uncertain)" if self.uncertain else self.headline
+        return " ".join([*self.alerts, headline])
 
 
 def words_of(case: Case) -> Words:
@@ -49,12 +56,18 @@ def words_of(case: Case) -> Words:
 
 
 def of_prediction(prediction: Prediction, card: "ModelCard") -> Words:
-    reason = prediction.reason
-    warnings = [capital(text) for text in prediction.warnings if text != f"{UNREADABLE}: {reason}"]
-    if reason:
-        return Words("Unreadable", "unreadable", [f"{capital(reason)}."], warnings)
-    tone: Tone = "uncertain" if prediction.uncertain else "sure"
-    return Words(headline(prediction, card), tone, [*_remarks(prediction, card)], warnings)
+    reason, events = prediction.reason, [*map(name_events, by_description(prediction.events))]
+    stated = {*events, f"{UNREADABLE}: {reason}"}
+    uncertain = prediction.uncertain and not reason
+    tone: Tone = "unreadable" if reason else "uncertain" if uncertain else "sure"
+    return Words(
+        headline(prediction, card),
+        "urgent" if events else tone,
+        remarks=[sentence(reason)] if reason else [*_remarks(prediction, card)],
+        warnings=[capital(text) for text in prediction.warnings if text not in stated],
+        alerts=[*map(sentence, events)],
+        uncertain=uncertain,
+    )
 
 
 def headline(verdict: Verdict, card: "ModelCard") -> str:
@@ -62,7 +75,7 @@ def headline(verdict: Verdict, card: "ModelCard") -> str:
     if verdict.reason:
         return "Unreadable"
     if verdict.value is not None:
-        return verdict.label
+        return number(verdict.value)
     names = [card.names.get(label, label) for label in verdict.labels]
     names[:1] = [title(label, card) for label in verdict.labels[:1]]
     return ", ".join(names) or "No finding"
@@ -90,9 +103,14 @@ def facts(case: Case, source: Source | None) -> list[str]:
         leads = source.ecg_leads or source.leads
         found = [length(source.samples / source.rate_hz), f"{round(source.rate_hz, 2):g} Hz"]
         found.append(f"lead {leads[0]}" if len(leads) == 1 else f"{len(leads)} leads")
+        read = [case.reading.lead] if case.reading else getattr(case.result, "leads", [])
+        if len(leads) > 1 and len(read) == 1:
+            found.append(f"{'rhythm' if case.reading else 'answer'} from lead {read[0]}")
     for setting, value in case.given.items():
         text = f"{value:g}" if isinstance(value, float) else value
         found.append(f"{setting.replace('_', ' ')} given as {text}{_UNITS.get(setting, '')}")
+    for prediction, _ in case.predictions:
+        found += [f"{name} {value or 'not known'}" for name, value in prediction.covariates.items()]
     return found
 
 
@@ -117,7 +135,7 @@ def _of_reading(reading: Reading) -> Words:
 def _remarks(prediction: Prediction, card: "ModelCard") -> Iterator[str]:
     if prediction.interval:
         low, high = prediction.interval
-        yield f"The prediction interval is {low:.4g} to {high:.4g}."
+        yield f"The prediction interval is {number(low)} to {number(high)}."
     if prediction.uncertain:
         yield "The model has low confidence in this answer."
     if others := other_episodes(prediction):

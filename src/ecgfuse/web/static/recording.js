@@ -3,7 +3,7 @@
 import { getJson } from "./api.js";
 import { addCalipers } from "./calipers.js";
 import { action, byId, fill, make } from "./dom.js";
-import { resultButtons } from "./downloads.js";
+import { resultButtons, signalButtons } from "./downloads.js";
 import { clearSeen, showSeen } from "./seen.js";
 import { hideTrace, showTrace } from "./trace.js";
 
@@ -21,12 +21,13 @@ export async function showRecording(state, change) {
   fill(byId("name"), state.name);
   if (state.busy) return showProgress(state);
 
-  const { facts, html, answered, signal } = await getJson(`recordings/${state.id}`);
+  const { facts, html, signal } = await getJson(`recordings/${state.id}`);
   shownRun = state.run;
   fill(byId("facts"), facts);
   fill(byId("download"), ...resultButtons("Download", `?id=${state.id}`));
   fill(byId("announcement"), `${state.name}: ${state.line}`);
   for (const slot of SLOTS) byId(slot).innerHTML = html[slot];
+  byId("download-signal")?.append(...signalButtons(state.id));
   for (const svg of byId("recording").querySelectorAll("svg[data-per-s]")) measureOn(svg);
   byId("recording").onsubmit = action(async (event) => {
     event.preventDefault();
@@ -35,7 +36,7 @@ export async function showRecording(state, change) {
     if (!event.target.isConnected) byId("name").focus();
   });
 
-  const onRest = (time_s) => answered && showSeen(state.id, time_s);
+  const onRest = (time_s) => showSeen(state.id, time_s);
   if (signal) showTrace(state.id, signal, onRest);
   else onRest(0);
 }

@@ -1,7 +1,9 @@
-// The model's inputs for the segment in the middle of the paper.
+// What the models read in the middle of the paper.
 
-import { getJson } from "./api.js";
-import { byId, complain, contextOf, fill, make } from "./dom.js";
+import { getText } from "./api.js";
+import { byId, complain } from "./dom.js";
+
+const REST_MS = 150;
 
 let timer;
 let latest;
@@ -9,7 +11,6 @@ let latest;
 export function clearSeen() {
   clearTimeout(timer);
   latest = null;
-  fill(byId("views"));
   byId("seen").hidden = true;
 }
 
@@ -17,32 +18,12 @@ export function clearSeen() {
 export function showSeen(id, time_s) {
   clearTimeout(timer);
   timer = setTimeout(() => {
-    const asked = (latest = getJson(`recordings/${id}/views?at=${time_s}`));
-    asked.then((seen) => asked === latest && draw(seen), (error) => asked === latest && complain(error));
-  }, 150);
+    const asked = (latest = getText(`recordings/${id}/views?at=${time_s}`));
+    asked.then((html) => asked === latest && draw(html), (error) => asked === latest && complain(error));
+  }, REST_MS);
 }
 
-function draw({ views }) {
-  byId("seen").hidden = false;
-  fill(byId("views"), ...views.map(figure), !views.length && make("p", { className: "note" }, "Nothing: this part is unreadable."));
-}
-
-function figure({ title, image, samples, className = "" }) {
-  if (!image && !samples) return make("p", { className: "note" }, title);
-  const content = image ? make("img", { src: image, alt: title }) : line(samples, title);
-  return make("figure", { className: samples ? "signal" : className }, content, make("figcaption", { className: "note" }, title));
-}
-
-function line(samples, title) {
-  const canvas = make("canvas", { role: "img", ariaLabel: title });
-  const low = samples.reduce((a, b) => Math.min(a, b));
-  const range = samples.reduce((a, b) => Math.max(a, b)) - low || 1;
-  new ResizeObserver(() => {
-    const context = contextOf(canvas);
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    samples.forEach((value, k) => context.lineTo((width * k) / samples.length, height - 4 - ((height - 8) * (value - low)) / range));
-    context.strokeStyle = "#1b2430";
-    context.stroke();
-  }).observe(canvas);
-  return canvas;
+function draw(html) {
+  byId("views").innerHTML = html;
+  byId("seen").hidden = !byId("views").children.length;
 }
