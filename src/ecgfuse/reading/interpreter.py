@@ -8,6 +8,7 @@ from ecgfuse.formats import Source
 from ecgfuse.inference.builtin import built_in_folder
 from ecgfuse.inference.lead_choice import choose_leads
 from ecgfuse.inference.leads import ANY_LEAD
+from ecgfuse.inference.partial_leads import shortest_s
 from ecgfuse.inference.prediction import predict_source
 from ecgfuse.inference.predictor import Predictor
 from ecgfuse.inference.results import UNREADABLE, Prediction
@@ -144,7 +145,7 @@ def _reads_any_lead(predictor: Predictor) -> bool:
 
 def _suits(predictor: Predictor, source: Source) -> bool:
     has_leads = _reads_any_lead(predictor) or set(predictor.card.leads) <= set(source.leads)
-    return has_leads and source.samples >= predictor.card.segment_s * source.rate_hz
+    return has_leads and source.samples >= shortest_s(predictor.card) * source.rate_hz
 
 
 def _why_unreadable(predictions: dict[str, Prediction], duration_s: float) -> str | None:
