@@ -302,12 +302,13 @@ def _baseline(name: str, results: Results, references: References) -> str:
 def _software(params: Params, results: Results, references: References) -> str:
     encoders = {params.encoder_of(view).kind for view in params.views}
     heads, views = {h.kind for h in params.heads}, {v.kind for v in params.views.values()}
+    fitted_by_sklearn = {"svm", "forest", "mlp", *(["logistic"] if results.task.numeric else [])}
     used = {
         "numpy": True,
         "scipy": True,
         "torch": encoders != {"identity"} or "dense" in heads,
         "timm": "timm" in encoders,
-        "scikit-learn": bool(heads & {"svm", "forest", "mlp"}) or "rhythm" in results.baselines,
+        "scikit-learn": bool(heads & fitted_by_sklearn) or "rhythm" in results.baselines,
         "xgboost": "xgboost" in heads,
         "pywavelets": "dwt-stats" in views
         or any(step.kind == "wavelet" for step in params.denoise.steps),

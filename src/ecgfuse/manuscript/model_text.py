@@ -97,6 +97,8 @@ def model(params: Params, task: Task, leads: int, references: References) -> Ite
     if len(set(heads)) > 1:
         heads = [f"{head} for {markdown(v)}" for v, head in zip(params.views, heads, strict=True)]
     yield f"The features were mapped to the outcome by {listed(list(dict.fromkeys(heads)))}."
+    if task.numeric and any(head.kind == "logistic" for head in fitted):
+        yield "The ridge penalty was chosen by leave-one-out validation on the data being fitted."
     if any(head.grid for head in fitted):
         yield "Among the values in a grid, those with the lowest validation loss were chosen."
 
