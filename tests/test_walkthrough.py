@@ -97,6 +97,21 @@ def test_own_data(wheel, samples, tmp_path):
     assert digests(study, "data/recordings.zarr") != before
 
 
+def test_a_clinical_study_goes_from_a_spreadsheet_to_a_manuscript(wheel, samples, tmp_path):
+    samples("ptbxl")
+    output = follow("clinical-study.md", tmp_path, wheel)
+    assert re.search(r"^linear +logistic .* 0\.\d{4}$", output, re.MULTILINE)
+    assert re.search(r"^auc +0\.\d{4} +0\.\d{4}", output, re.MULTILINE)
+    assert re.search(r"^sd +0\.\d{4}", output, re.MULTILINE)
+    assert pd.read_csv(tmp_path / "paper/tables/results.csv", index_col=0)["value"]["auc"] > 0.75
+    assert "first ECG" in (tmp_path / "paper/methods.md").read_text("utf-8")
+    later = pd.read_csv(tmp_path / "later/predictions.csv")
+    assert len(later) == len(pd.read_csv(tmp_path / "hospital/later.csv"))
+    age = metrics(tmp_path / "study")
+    assert age["mae"] < 0.9 * age["baselines"]["mean"]["mae"]
+    assert (tmp_path / "paper-age/figures/bland_altman.pdf").is_file()
+
+
 def test_chapman_best_holds_on_new_patients(rhythms):
     scores = metrics(rhythms)
     assert scores["accuracy"] >= 0.96 and scores["leaked_patients"] == 0
