@@ -95,7 +95,7 @@ class MedianBeat(Trace):
         draw = self._tiles if self.layout == "tiles" else self._heat_map
         for k, peaks in enumerate(segments.beats):
             if self.all_leads:
-                yield draw(np.array([median_beat(lead, peaks, *reach) for lead in segments[k]]))
+                yield draw(median_beat(segments[k], peaks, *reach))
             else:
                 yield self.row(median_beat(segments[k], peaks, *reach), segments.rate_hz)
 
