@@ -53,6 +53,7 @@ def test_a_classifier_saves_a_model_that_the_page_serves(tmp_path):
         serving(tmp_path, "--model", "model", "--extensions", EXAMPLES) as (address, _),
         httpx.Client(base_url=address, timeout=120, trust_env=False) as client,
     ):
+        client.get("/")
         upload(client, {"ecg.npz": file.getvalue()})
         (row,) = listed(client)
     assert fitted.predict(X[:1])[0] in row["line"]
