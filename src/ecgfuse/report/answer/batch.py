@@ -63,8 +63,10 @@ def _cells(case: Case) -> dict[str, Cell]:
     if len(prediction.probabilities) <= _MOST_CLASSES:
         cells = {label: (p, percent(p)) for label, p in prediction.probabilities.items()}
     if prediction.value is not None and prediction.interval:
-        values = zip(("Value", "From", "To"), (prediction.value, *prediction.interval), strict=True)
-        cells = {name: (value, number(value)) for name, value in values}
+        numbers = zip(
+            ("Value", "From", "To"), (prediction.value, *prediction.interval), strict=True
+        )
+        cells = {name: (value, number(value)) for name, value in numbers}
     if bpm := prediction.heart_rate_bpm:
         cells["Beats a minute"] = bpm, f"{bpm:.0f}"
     return cells

@@ -60,7 +60,7 @@ class Layout:
 
     @cached_property
     def measured(self) -> dict[str, Any] | None:
-        return self.case.reading and measurements.measured(self.case.reading)
+        return measurements.measured(self.case.reading) if self.case.reading else None
 
     @cached_property
     def median_beat(self) -> dict[str, Any] | None:
@@ -97,12 +97,11 @@ class Layout:
 
     @cached_property
     def photo(self) -> dict[str, Any] | None:
-        sheet = self.source and self.source.paper
-        return sheet and photo(sheet)
+        return photo(self.source.paper) if self.source and self.source.paper else None
 
     @cached_property
     def twelve_leads(self) -> dict[str, Any] | None:
-        return self.source and traces.twelve_lead_page(self.case, self.source)
+        return traces.twelve_lead_page(self.case, self.source) if self.source else None
 
     @property
     def opening(self) -> list[dict[str, Any]]:
