@@ -146,7 +146,7 @@ def _print_table(predictions: Sequence[tuple[str, Prediction]], card: "ModelCard
             details = ["{:.4g} to {:.4g}".format(*each.interval)]
         details = details or [""] * (len(headings) - 1)
         rate = f"{each.heart_rate_bpm:.0f}" if each.heart_rate_bpm else ""
-        others = [*dict.fromkeys(event.kind for event in each.events)]
+        others: list[str] = [*dict.fromkeys(event.kind for event in each.events)]
         others += [f"{other} {when}" for other, when in other_episodes(each).items()]
         note = f"also {'; '.join(others)}" if others else ""
         rows += [[name, label, *details, rate, note], *_timeline_rows(each)]

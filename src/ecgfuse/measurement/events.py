@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -45,11 +46,12 @@ def scan_rhythm(
     known = _scans.setdefault(source, {})
     if lead not in known:
         leads = [lead, *_second_lead(source, lead)]
-        surveys = []
-        for k, name in enumerate(leads):
-            report = on_progress and (lambda share, k=k: on_progress((k + share) / len(leads)))
-            surveys.append(survey_lead(source, name, report))
-        main, *others = surveys
+
+        def report(done: int, share: float) -> None:
+            if on_progress:
+                on_progress((done + share) / len(leads))
+
+        main, *others = (survey_lead(source, n, partial(report, k)) for k, n in enumerate(leads))
         events = [*find_standstill(source, main, others)]
         for event in events:
             main = main.without_beats(event.start_s, event.end_s)

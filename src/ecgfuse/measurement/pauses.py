@@ -96,7 +96,8 @@ def _is_plain(survey: Survey, start_s: float, end_s: float) -> bool:
     if end_s - start_s > _PLAIN_PAUSE_S or survey.held[inside].any() or not between_beats:
         return False
     # An amplifier that was driven to its limit shows no beats while it drifts back.
-    if np.ptp(survey.level_mv[survey.tiles(start_s, end_s)]) > survey.usual_height_mv(start_s) / 2:
+    (height_mv,) = survey.usual_height_mv(np.array([start_s]))
+    if np.ptp(survey.level_mv[survey.tiles(start_s, end_s)]) > height_mv / 2:
         return False
     around = (survey.tiles(start_s - 10, start_s), survey.tiles(end_s, end_s + 10))
     outside_mv = np.quantile(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.formats import Source
-from ecgfuse.inference.builtin import built_in_folder
+from ecgfuse.inference.builtin import releases_of
 from ecgfuse.inference.lead_choice import choose_leads
 from ecgfuse.inference.leads import ANY_LEAD
 from ecgfuse.inference.partial_leads import shortest_s
@@ -80,7 +80,7 @@ class Interpreter:
     @cached_property
     def predictors(self) -> dict[str, Predictor]:
         # Not `find_model`, which prefers a folder of the same name in the working directory.
-        return {name: Predictor(built_in_folder(name), self._threads) for name in MODELS}
+        return {name: Predictor(releases_of(name)[-1], self._threads) for name in MODELS}
 
     def read(
         self, source: Source, lead: str | None = None, on_progress: Progress | None = None

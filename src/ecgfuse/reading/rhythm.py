@@ -36,7 +36,8 @@ def unreadable_stretches(scan: Scan, predictions: Mapping[str, Prediction]) -> l
         if span.reason and "missing" not in span.reason
     ]
     events = [(event.start_s, event.end_s) for event in scan.events]
-    explained = overlapping(*np.reshape(spans, (-1, 2)).T, events)
+    starts_s, ends_s = np.reshape(spans, (-1, 2)).T
+    explained = overlapping(starts_s, ends_s, events)
     for span, excused in zip(spans, explained, strict=True):
         lost[survey.tiles(*span)] |= not excused
     for event in scan.events:
@@ -121,7 +122,7 @@ def _ventricular_runs(scan: Scan, beats: Sequence[Beat]) -> Iterator[Event]:
     linked = ventricular[:-1] & ventricular[1:] & (np.diff(times_s) < _RUN_RR_S)
     runs = runs_of(linked)
     runs = runs[np.diff(runs)[:, 0] + 1 >= _RUN_BEATS]
-    known = overlapping(*times_s[runs].T, ventricular_stretches(scan))
+    known = overlapping(times_s[runs[:, 0]], times_s[runs[:, 1]], ventricular_stretches(scan))
     for first, last in runs[~known].tolist():
         start_s, end_s = float(times_s[first]), float(times_s[last])
         if _is_clean(scan.survey, start_s, end_s):

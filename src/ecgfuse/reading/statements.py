@@ -33,7 +33,7 @@ def statements_of(
     duration_s = survey.duration_s
     urgent = [name_events(alike) for alike in by_description([e for e in events if e.urgent])]
     lost_s = sum(e.end_s - e.start_s for e in events if has_no_normal_beats(e))
-    others = []
+    others: list[str] = []
     # No model has seen a heart that is mostly in a ventricular rhythm or at a standstill.
     if lost_s < duration_s / 2:
         others += _rhythm(predictions.get("rhythm"), events, intervals, duration_s)

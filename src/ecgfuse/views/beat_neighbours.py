@@ -80,7 +80,7 @@ class _Strips:
         first = round(wave[0] * self.per_ms)
         return np.arange(first, max(round(wave[1] * self.per_ms) + 1, first + 4))
 
-    def cut(self, rows: Floats, places: Floats, wave: Wave) -> Floats:
+    def cut(self, rows: Floats, places: Floats | Indices, wave: Wave) -> Floats:
         return _interpolate(rows, places[:, None] + self.steps(wave))
 
     def typical(self, wave: Wave) -> Floats:
@@ -204,7 +204,7 @@ def _p_wave(strips: _Strips, previous: Floats, own: Floats) -> list[Floats]:
     ]
 
 
-def _interpolate(rows: Floats, places: Floats) -> Floats:
+def _interpolate(rows: Floats, places: Floats | Indices) -> Floats:
     """The values of `rows` `(n, samples)` at `places` `(n, k)`, which may be fractions."""
     places = places.clip(0, rows.shape[1] - 1)
     whole = np.minimum(places.astype(int), rows.shape[1] - 2)
