@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ecgfuse import EcgfuseError, Recording, load_model, read
+from ecgfuse.signal.quality import dead_leads
 
 diagnosis = pytest.fixture(scope="module", name="diagnosis")(lambda: load_model("diagnosis"))
 rhythm = pytest.fixture(scope="module", name="rhythm")(lambda: load_model("rhythm"))
@@ -46,6 +47,13 @@ def test_a_fault_is_named_and_makes_the_answer_uncertain(diagnosis, normal, faul
     assert found.uncertain and all(span.uncertain for span in found.timeline)
     assert any(words in text for text in found.warnings)
     assert not any("cables" in text for text in found.warnings)
+
+
+@pytest.mark.parametrize("number", [1, 449, 806])
+def test_a_lead_with_small_complexes_among_noise_is_not_dead(samples, number):
+    recording = read(next(samples("chapman").rglob(f"JS{number:05}.hea")))
+    leads = dict(zip(recording.leads, recording.signals, strict=True))
+    assert dead_leads(leads, 500, recording.leads) == []
 
 
 def test_a_model_that_the_fault_cannot_mislead_only_warns(rhythm, normal):

@@ -15,6 +15,8 @@ _STUCK_S = 2.0
 # Clipping is one long stay at the limit, or a stay on beat after beat.
 _CLIPPED_ONCE, _CLIPPED_OFTEN = 0.2, 0.03
 _PLATEAU_S = 0.015
+# Over 10 s, noise correlates with the beats of other leads by less than this.
+_ALONG = 0.35
 
 
 def short_gaps(lead: Floats, rate_hz: float) -> int:
@@ -62,9 +64,21 @@ def dead_leads(leads: Mapping[str, Floats], rate_hz: float, needed: Collection[s
         flat = len(shown) > 0 and np.ptp(shown) < FLAT_MV
         # A lead that is the difference of two others may rightly be lost in their noise.
         judged = name in needed and name not in FROM_I_AND_II
-        if flat or (judged and why_unreadable(shown, rate_hz)):
+        reason = why_unreadable(shown, rate_hz) if judged else None
+        if flat or (reason and not ("noise" in reason and _beats_along(name, leads, rate_hz))):
             dead.append(name)
     return dead
+
+
+def _beats_along(name: str, leads: Mapping[str, Floats], rate_hz: float) -> bool:
+    """Whether a lead stirs when the others beat, as one with small complexes among noise does."""
+    from ecgfuse.signal.qrs import envelope_of
+
+    envelopes = {key: envelope_of(bridge(lead), rate_hz) for key, lead in leads.items()}
+    own = envelopes.pop(name)
+    others = np.median([*envelopes.values()], axis=0)
+    own, others = own - own.mean(), others - others.mean()
+    return bool(own @ others > _ALONG * np.linalg.norm(own) * np.linalg.norm(others))
 
 
 def copied_leads(leads: Mapping[str, Floats]) -> list[str]:
