@@ -1,5 +1,6 @@
 """Pictures of pages that the project's own code draws, read through `ecgfuse.read`."""
 
+import camera
 import cv2
 import numpy as np
 import pages
@@ -47,7 +48,7 @@ def saved(tmp_path):
 
 def assert_reads(recording, shown, leads=TWELVE_LEADS, least_db=12):
     assert (recording.leads, recording.rate_hz) == (leads, 500)
-    assert not any("poorly" in warning for warning in recording.warnings)
+    assert not [warning for warning in recording.warnings if "poorly" in warning]
     assert abs(recording.signals.shape[1] - shown.shape[1]) <= 40
     shown, found = shown[: len(leads)], np.pad(recording.signals, ((0, 0), (40, 80)), "edge")
     shifted = [found[:, at : at + shown.shape[1]] for at in range(80)]
@@ -104,3 +105,49 @@ def test_what_is_no_ecg_is_refused(saved):
 def test_overrides_that_no_page_has(saved, given):
     with pytest.raises(EcgfuseError, match=f"--{next(iter(given))}"):
         read(saved(np.zeros((4, 4), np.uint8)), **given)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("layout", "turns"), [((3, 4, (6, 1, 10)), 1), ((6, 2, ()), 2), ((12, 1, ()), 3)]
+)
+def test_layouts_in_a_photo_at_any_angle(saved, layout, turns):
+    picture, shown = drawn(ECG * 0.8, layout, 7)
+    rng = np.random.default_rng(turns)
+    photo = camera.photograph(np.float32(picture / 255), 7, rng, turns * np.pi / 2 + 0.3, 6)
+    assert_reads(read(saved(photo, "photo.jpg")), shown, least_db=10)
+
+
+@slow
+def test_cabrera_s_order_at_three_pixels_a_millimetre(saved):
+    picture, shown = drawn(CABRERA @ ECG, (3, 4, ()), 3, {"grid": (0.8, 0.8, 0.8)})
+    recording = read(saved(picture))
+    where = abs(CABRERA).T @ np.isfinite(shown) > 0
+    assert_reads(recording, np.where(where, ECG, np.nan), least_db=10)
+    assert any("Cabrera" in warning for warning in recording.warnings)
+
+
+@slow
+def test_a_stepped_pulse_halves_the_gain_of_the_chest_leads(saved):
+    picture, shown = drawn(layout=(3, 4, ()), half_chest=True)
+    assert_reads(read(saved(picture)), shown)
+
+
+@slow
+def test_without_a_grid_the_pulse_gives_the_scale(saved):
+    no_grid = {"grid": (1, 1, 1)}
+    recording = read(saved(drawn(layout=(3, 4, ()), style=no_grid)[0]))
+    assert recording.leads == TWELVE_LEADS
+    assert recording.signals.shape[1] == pytest.approx(5000, rel=0.03)
+    assert any("no grid" in warning for warning in recording.warnings)
+    with pytest.raises(EcgfuseError, match="neither a grid nor a calibration pulse"):
+        read(saved(drawn(layout=(1, 1, ()), style={**no_grid, "pulse": ""})[0]))
+
+
+@slow
+def test_a_page_that_cannot_be_trusted_says_so(saved):
+    picture, _ = drawn(ECG[[0, 8, *range(2, 12)]], (3, 4, (1,)))
+    picture[130:220, 850:930] = 255
+    (warning,) = [one for one in read(saved(picture)).warnings if "poorly" in one]
+    assert "the limb leads do not add up" in warning
+    assert "V1 could not be followed" in warning

@@ -137,6 +137,8 @@ def main() -> None:
             losses = []
             if args.checkpoint:
                 np.savez(args.checkpoint, step=step, **network.state_dict())
+    # The running statistics follow the last few batches, which hold few styles of page.
+    torch.optim.swa_utils.update_bn((next(source)[:, :3] for _ in range(200)), network)
     export(network, args.out)
 
 

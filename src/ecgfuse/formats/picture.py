@@ -106,7 +106,7 @@ def pixels_of(image: "Image", shrink_to: int | None = None) -> Images:
     rows = max(_BAND_PIXELS // (image.width * factor), 1)
     for top in range(0, len(pixels), rows):
         band = image.crop((0, top * factor, image.width, min((top + rows) * factor, image.height)))
-        pixels[top : top + rows] = _rgb(band).reduce(factor)
+        pixels[top : top + rows] = np.asarray(_rgb(band).reduce(factor))
     return pixels
 
 

@@ -66,8 +66,10 @@ def read_page(
     named = found.named if found.layout.rows == 1 else filled(found.named, edges)
     strips = 0 if found.layout.rows == 1 else len(tracing.rows) - found.layout.rows
 
-    doubts += layout_doubts + page_doubts(page, named, strips, page.ruled)
-    doubtful = doubtful_leads(named, edges, tracing.strays)
+    doubts += layout_doubts + page_doubts(page, named, strips)
+    doubtful = doubtful_leads(
+        named, edges[1] - edges[0] if found.layout.rows > 1 else 0, tracing.strays
+    )
     if leads := dict.fromkeys(name for (name, _), bad in zip(named, doubtful, strict=True) if bad):
         doubts.append(f"the trace of {', '.join(leads)} could not be followed throughout")
     if len(named) < found.layout.rows * found.layout.columns + strips:
@@ -128,7 +130,7 @@ def _arrangement(
     rows = tracing.rows
     edges = partial(edges_of, tracing, millimetre=millimetre)
     found = arrangements(rows, given, edges)
-    if found and found[0].error < 2 * MAX_LIMB_ERROR:
+    if found and found[0].error < 2 * MAX_LIMB_ERROR and found[0].misfit < 0.6:
         return found[0], []
     if given == "1x1" or (not given and _one_lead(rows)):
         return Arrangement(LAYOUTS["1x1"], "standard", [(UNNAMED, row) for row in rows], 0), []

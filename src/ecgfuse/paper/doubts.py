@@ -2,27 +2,29 @@
 
 import numpy as np
 
-from ecgfuse.arrays import Floats, Mask
+from ecgfuse.arrays import Mask
 from ecgfuse.paper.flatten import FlatPage
-from ecgfuse.paper.layout import MAX_LIMB_ERROR, UNNAMED, difference, limb_error
+from ecgfuse.paper.layout import UNNAMED, difference, limb_error
 from ecgfuse.paper.network import PX_PER_MM
 from ecgfuse.paper.rows import Named, Points, Row
 
 _MIN_PX_PER_MM = 2.7
-_MAX_STRIP_DIFFERENCE = 0.3
+# Pages that are read at 12 to 15 dB have up to about 0.3 of each.
+_MAX_LIMB_ERROR, _MAX_STRIP_DIFFERENCE = 0.35, 0.35
 _MAX_MISSING, _MAX_STRAY, _MIN_RULED = 0.1, 0.12, 0.5
 _PEN_MM = 0.35
 
 
-def page_doubts(page: FlatPage, named: Named, strips: int, ruled: Mask | None) -> list[str]:
+def page_doubts(page: FlatPage, named: Named, strips: int) -> list[str]:
     """What is wrong with the page as a whole. The last `strips` of `named` are rhythm strips."""
     doubts = []
     if page.px_per_mm < _MIN_PX_PER_MM:
         doubts.append(f"it has only {page.px_per_mm:.1f} pixels a millimetre")
+    ruled = page.ruled
     if ruled is not None and min(_ruled_share(row, ruled) for _, row in named) < _MIN_RULED:
         doubts.append("its grid could not be followed under every lead")
     columns = named[: len(named) - strips]
-    if (limb_error(columns) or 0) > MAX_LIMB_ERROR:
+    if (limb_error(columns) or 0) > _MAX_LIMB_ERROR:
         doubts.append("the limb leads do not add up")
     for name, strip in named[len(columns) :]:
         twins = [difference(strip, row) for lead, row in columns if lead == name]
@@ -31,7 +33,7 @@ def page_doubts(page: FlatPage, named: Named, strips: int, ruled: Mask | None) -
     return list(dict.fromkeys(doubts))
 
 
-def doubtful_leads(named: Named, edges: Floats, strays: Points) -> list[bool]:
+def doubtful_leads(named: Named, column_mm: float, strays: Points) -> list[bool]:
     """Whether each trace has long gaps, or passes much ink that no trace explains."""
     distances = [
         abs(strays.imag - row.level) + 10 * abs(strays.real - strays.real.clip(row.left, row.right))
@@ -43,9 +45,8 @@ def doubtful_leads(named: Named, edges: Floats, strays: Points) -> list[bool]:
         length = sum(abs(np.diff(piece)).sum() for piece in row.pieces)
         stray = (owners == number).sum() / PX_PER_MM**2 / _PEN_MM / length
         drawn = sum(np.ptp(piece.real) for piece in row.pieces)
-        doubtful.append(
-            bool(stray > _MAX_STRAY or drawn < (1 - _MAX_MISSING) * (row.right - row.left))
-        )
+        shown = drawn / max(row.right - row.left, 0.9 * column_mm)
+        doubtful.append(bool(stray > _MAX_STRAY or shown < 1 - _MAX_MISSING))
     return doubtful
 
 

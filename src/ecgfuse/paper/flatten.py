@@ -102,7 +102,7 @@ def _resized(image: Image.Image, zoom: float) -> Image.Image:
 def _through(image: Image.Image, mesh: Points, square_px: int) -> np.ndarray:
     """Resample so that the nodes of `mesh` lie `square_px` apart."""
     # Shrinking first averages the pixels that resampling would skip.
-    if (zoom := 1.2 * square_px / np.median(abs(np.diff(mesh)))) < 0.8:
+    if (zoom := 1.2 * square_px / float(np.median(abs(np.diff(mesh))))) < 0.8:
         image, mesh = _resized(image, zoom), mesh * zoom
     corners = np.stack([mesh[:-1, :-1], mesh[1:, :-1], mesh[1:, 1:], mesh[:-1, 1:]], axis=-1)
     quads = np.stack([corners.real, corners.imag], axis=-1).reshape(*corners.shape[:2], 8)
@@ -111,7 +111,7 @@ def _through(image: Image.Image, mesh: Points, square_px: int) -> np.ndarray:
         for y, x in np.ndindex(quads.shape[:2])
     ]
     size = quads.shape[1] * square_px, quads.shape[0] * square_px
-    usual = np.median(image.resize((32, 32), Image.Resampling.NEAREST), axis=(0, 1))
+    usual = np.median(np.asarray(image.resize((32, 32), Image.Resampling.NEAREST)), axis=(0, 1))
     fill = tuple(usual.astype(int).tolist()) if usual.ndim else 0
     return np.asarray(image.transform(size, Image.Transform.MESH, squares, _CUBIC, fillcolor=fill))
 

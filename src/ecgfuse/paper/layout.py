@@ -57,6 +57,12 @@ class Arrangement:
     error: float
 
     @property
+    def misfit(self) -> float:
+        """The error, with more for a rare arrangement and for each strip that matches no lead."""
+        unmatched = sum(name == UNNAMED for name, _ in self.named)
+        return self.error + 0.2 * unmatched + (0.15 if self.rare else 0)
+
+    @property
     def rare(self) -> bool:
         """Few carts print so, and such a page must fit clearly better than a usual one."""
         return self.order != "standard" or self.layout.name in ("4x3", "3x1")
@@ -85,10 +91,10 @@ def arrangements(
                 f"shows {len(rows)} row(s) of traces, which do not fit the layout {given}",
                 ASK_LAYOUT,
             )
-    # Six limb leads that fill the page also add up in its left half, where 6x2 would have them.
+    # Six limb leads that fill the page also add up in its first column, whatever its width.
     whole = any(one.layout.name == "6x1" and one.error < 2 * MAX_LIMB_ERROR for one in found)
-    found = [one for one in found if not (whole and one.layout.name == "6x2")]
-    return sorted(found, key=lambda one: one.error + (0.15 if one.rare else 0))
+    found = [one for one in found if not whole or one.layout.name == "6x1"]
+    return sorted(found, key=lambda one: one.misfit)
 
 
 def cut(rows: list[Row], names: list[list[str]], edges: Floats | None = None) -> Named:
@@ -136,7 +142,7 @@ def named_strips(named: Named) -> Named:
     def twin(strip: Row) -> str:
         # Lead II is the usual strip, so another must fit clearly better.
         errors = [
-            (difference(strip, row) * (0.7 if name == "II" else 1), name)
+            (difference(strip, row) * (0.6 if name == "II" else 1), name)
             for name, row in named
             if name
         ]
@@ -152,7 +158,8 @@ def difference(strip: Row, column: Row) -> float:
     if not theirs.any():
         return np.inf
     # A fold may shift one row against another by a few tenths of a millimetre.
-    return float(min(np.std(np.roll(ours, n) - theirs) for n in range(-3, 4)) / theirs.std())
+    errors = [abs(np.roll(ours, n) - theirs).mean() for n in range(-3, 4)]
+    return float(min(errors) / abs(theirs).mean())
 
 
 def beat_together(rows: list[Row]) -> bool:

@@ -61,15 +61,27 @@ def trace(page: FlatPage) -> Tracing:
     boxes = _pulse_boxes(pulse)
     explained = Image.new("L", ink.shape[::-1])
     found = []
-    for level, path in zip(levels, _paths(ink, centre, levels), strict=True):
+    paths = _paths(ink, centre, levels)
+    for level, path in zip(levels, paths, strict=True):
         heights, seen = _heights(ink, centre, path)
+        # Where its own trace is hidden, a path may run along its neighbour's.
+        for its_level, other in zip(levels, paths, strict=True):
+            shared = (abs(path - other) < 12) & (abs(path - its_level) < abs(path - level))
+            seen &= ~ndimage.binary_opening(shared, np.ones(2 * PX_PER_MM))
+        heights = _with_tips(heights, ink)
         pulses = []
         for down, across in boxes:
             away = abs(np.array(levels)[:, None] - [down.start, down.stop]).min(axis=1)
             near = levels[away.argmin()] == level and away.min() < 8 * PX_PER_MM
-            if near and (one := _pulse(pulse[down, across], down.start, level)):
+            one = _pulse(pulse[down, across], down.start, level) if near else None
+            # Away from a row's ends, a lone sheer edge is a QRS complex or a line of the grid.
+            outer = min(seen[: across.start].sum(), seen[across.stop :].sum()) < 8 * PX_PER_MM
+            if one and (outer or one.width > 2.5):
                 pulses.append(one)
-                seen[across] = False
+                # A flat start of the trace looks like the pulse's foot, so little of that is cut.
+                sheer = across.start + _sheer(pulse[down, across])
+                left = max(sheer[0] - (PX_PER_MM if one.width else 5 * PX_PER_MM), across.start)
+                seen[left : min(sheer[-1] + PX_PER_MM, across.stop)] = False
         pieces = _pieces(heights, seen & paper[level], level)
         for piece in pieces:
             ImageDraw.Draw(explained).line(list(zip(piece.real, piece.imag, strict=True)), 1)
@@ -120,19 +132,20 @@ def _is_frame(row: Row, rows: list[Row], page: FlatPage) -> bool:
 
 
 def _millimetres(pixels: Points) -> Points:
-    return np.conj(pixels + 0.5 + 0.5j) / PX_PER_MM
+    return np.asarray(np.conj(pixels + 0.5 + 0.5j) / PX_PER_MM)
 
 
 def _places(mask: Mask) -> Points:
     y, x = np.nonzero(mask)
-    return _millimetres(x + 1j * y)
+    return _millimetres(np.asarray(x + 1j * y, complex))
 
 
 def _levels(centre: Floats) -> list[int]:
     """The baselines. Each row is followed and rubbed out in turn, so that none counts twice."""
     rest = np.asarray(Image.fromarray(centre).reduce(4)) * 4
     per_mm = PX_PER_MM // 4
-    free, levels, most = np.ones(len(rest), bool), [], 0.0
+    levels: list[int] = []
+    free, most = np.ones(len(rest), bool), 0.0
     while len(levels) < _MAX_ROWS:
         profile = ndimage.gaussian_filter1d(rest.sum(axis=1), 1.5 * per_mm) * free
         peak = int(profile.argmax())
@@ -157,6 +170,8 @@ def _paths(ink: Floats, centre: Floats, levels: list[int]) -> list[Indices]:
     climb = _ON_INK + _OFF_INK * (1 - np.minimum(np.maximum(ink, np.roll(ink, 1, axis=1)) * 2, 1))
     pitch = min(np.diff(levels), default=40 * PX_PER_MM)
     columns = np.arange(ink.shape[1])
+    # On a steep stroke the network spreads its belief over many pixels, which count together.
+    centre = centre + 9 * ndimage.uniform_filter1d(centre, 9, axis=0)
     paths: dict[int, Indices] = {}
     for reach, pull in ((0.7 * pitch, 4.0), (_REACH_MM * PX_PER_MM, 1.0)):
         for level in levels:
@@ -164,11 +179,11 @@ def _paths(ink: Floats, centre: Floats, levels: list[int]) -> list[Indices]:
             band = np.s_[top : level + int(reach)]
             belief = centre[band].copy()
             for other in paths.keys() - {level} if pull == 1 else ():
-                slack = 3 + abs(np.gradient(paths[other])) / 4
-                offsets = np.arange(-12, 13)[:, None]
+                slack = 7 + abs(np.gradient(paths[other])) / 4
+                offsets = np.arange(-16, 17)[:, None]
                 y = paths[other] - top + offsets
                 taken = (abs(offsets) <= slack) & (y >= 0) & (y < len(belief))
-                belief[y[taken], np.broadcast_to(columns, y.shape)[taken]] *= 0.01
+                belief[y[taken], np.broadcast_to(columns, y.shape)[taken]] *= 0.002
             away = abs(np.arange(top, top + len(belief), dtype=np.float32) - level) / pitch
             cost = -np.log(belief + _LEAST_BELIEF) + pull * np.minimum(away**2, 0.8)[:, None]
             paths[level] = top + _cheapest(cost, climb[band])
@@ -193,11 +208,28 @@ def _heights(ink: Floats, centre: Floats, path: Indices) -> tuple[Floats, Mask]:
     """The mean of the network's belief around the path, and where the path is on a trace."""
     columns, offsets = np.arange(len(path)), np.arange(-30, 31)[:, None]
     steps = abs(np.diff(path, prepend=path[0], append=path[-1]))
-    window = abs(offsets) <= 3 + 0.7 * np.maximum(steps[:-1], steps[1:])
+    window = abs(offsets) <= 4 + 0.7 * np.maximum(steps[:-1], steps[1:])
     belief = centre[np.clip(path + offsets, 0, len(centre) - 1), columns] * window
     mass = belief.sum(axis=0)
     heights = path + (belief * offsets).sum(axis=0) / (mass + 1e-6)
     return heights, (mass > 0.2) | ((ink[path, columns] > 0.5) & (mass > 0.05))
+
+
+def _with_tips(heights: Floats, ink: Floats) -> Floats:
+    """Stretch each thin spike to the end of its ink, where its two strokes run together."""
+    heights = heights.copy()
+    for way in (1, -1):
+        spikes = ndimage.white_tophat(way * heights, 13)
+        tips = (spikes > PX_PER_MM) & (spikes == ndimage.maximum_filter1d(spikes, 7))
+        for x, size in zip(np.flatnonzero(tips), spikes[tips], strict=True):
+            y = np.clip(round(heights[x]) + way * np.arange(int(2.5 * size) + 8), 0, len(ink) - 1)
+            inked = ink[y, max(x - 1, 0) : x + 2].max(axis=1) > 0.4
+            more = inked.argmin() - 2.5  # Less half the pen's width.
+            if more > 0:
+                near = np.s_[max(x - 2, 0) : x + 3]
+                share = 1 - way * (heights[x] - heights[near]) / size
+                heights[near] += way * more * np.clip(share, 0, 1) ** 3
+    return heights
 
 
 def _pieces(heights: Floats, seen: Mask, level: int) -> list[Points]:
@@ -228,9 +260,14 @@ def _pulse_boxes(pulse: Floats) -> list[tuple[slice, slice]]:
     ]
 
 
+def _sheer(strokes: Floats) -> Indices:
+    """The columns of pixels that hold a pulse's edges."""
+    return np.flatnonzero(strokes.mean(axis=0) > max(0.3 * strokes.mean(axis=0).max(), 0.2))
+
+
 def _pulse(strokes: Floats, top: int, level: int) -> Pulse | None:
     """Measure a pulse, which has a level top and sheer edges. One edge may be cut off."""
-    sheer = np.flatnonzero(strokes.mean(axis=0) > max(0.3 * strokes.mean(axis=0).max(), 0.2))
+    sheer = _sheer(strokes)
     runs = np.split(sheer, np.flatnonzero(np.diff(sheer) > 4) + 1)
     flat = strokes.sum(axis=1) > 1.2 * PX_PER_MM
     if not len(sheer) or not flat.any():
@@ -252,6 +289,5 @@ def _pulse(strokes: Floats, top: int, level: int) -> Pulse | None:
     # Edges that lie on the grid's lines may fade out before they reach the baseline.
     short = sign * (level - top - middle) - height / 2
     height += short if short > 2 * PX_PER_MM else 0
-    return Pulse(
-        *(float(px / PX_PER_MM) for px in (sign * height, right - left, -level)), bool(stepped)
-    )
+    height_mm, width_mm = float(sign * height) / PX_PER_MM, float(right - left) / PX_PER_MM
+    return Pulse(height_mm, width_mm, -level / PX_PER_MM, bool(stepped))
