@@ -176,4 +176,4 @@ def test_both_pages_are_whole_in_a_browser(study, predicted, width):
     for page in (study.metrics / "report.html", predicted):
         seen = visit(page, width)
         assert (seen.errors, seen.requests, seen.overflow_px, seen.broken_images) == ([], [], 0, 0)
-        assert "simulated" in seen.text.lower()
+        assert "simulated" in seen.text.lower() and seen.cut_off == []
