@@ -46,8 +46,10 @@ class View(view.View):
     >>> class Extremes(View):
     ...     kind: str = "extremes"
     ...     output = "table"
+    ...
     ...     def shape(self, samples, rate_hz):
     ...         return (2,)
+    ...
     ...     def row(self, signal, rate_hz):
     ...         return np.array([signal.min(), signal.max()])
     >>> Extremes().render(np.array([[0.0, 2.0, -1.0]]), 250).tolist()
@@ -86,6 +88,7 @@ class ImageView(View, view.ImageView):
     >>> class Barcode(ImageView):
     ...     kind: str = "barcode"
     ...     channels = 1
+    ...
     ...     def row(self, signal, rate_hz):
     ...         columns = signal[np.linspace(0, len(signal) - 1, self.width).astype(int)]
     ...         return np.tile(np.uint8(255) * (columns > 0)[:, None], (self.height, 1, 1))
@@ -119,6 +122,7 @@ class Encoder(encoders.Encoder):
     ...     kind: str = "perceptron"
     ...     takes = ("signal",)
     ...     width: int = 16
+    ...
     ...     def build(self, shape, home):
     ...         return nn.Sequential(nn.Linear(shape[-1], self.width), nn.ReLU())
     >>> Perceptron(width=4).build((250,), None)[0]

@@ -31,6 +31,7 @@ SMALL_ENCODERS = {
 VIEW_FOR = {"image": "trace", "signal": "signal", "table": "rhythm"}
 CONTEXT = {"segment": {"kind": "beats", "context_s": 10, "surroundings_s": 1.5, "limit": 2}}
 NEEDS = {
+    "measurements": {"segment.zscore": False, "views.v.axes": False},
     "page": {
         "dataset.leads": "all",
         "dataset.limit": 24,

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from examples import HZ, Source, gather
 from numpy.random import Generator
 from torch import nn
 
 from ecgfuse import environment
 from ecgfuse.arrays import Floats
 from ecgfuse.measurement.ventricular import WINDOW_S, standardise
+from examples import HZ, Source, gather
 
 LENGTH = WINDOW_S * HZ
 _STEPS = 3500

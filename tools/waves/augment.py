@@ -1,12 +1,12 @@
 """Vary a labelled lead as hearts and recorders vary."""
 
 import numpy as np
-from examples import ANY, NONE, QRS, Example, P, T
 from scipy import fft
 
 from ecgfuse.arrays import Floats, Indices
 from ecgfuse.measurement.network import RATE_HZ, standardise
 from ecgfuse.signal.gaps import runs_of
+from examples import ANY, NONE, QRS, Example, P, T
 
 CROP = 1280
 _HZ = fft.rfftfreq(CROP, 1 / RATE_HZ)

@@ -18,6 +18,7 @@ from ecgfuse.tasks.classification import split_label
 from ecgfuse.tasks.outcomes import Outcomes
 
 _REQUIRED = ("recording", "patient", "label", "predicted")
+_FLAGS: tuple[str, ...] = ("uncertain", "confidence")
 _CARRIED = ("group", "database", "segment", "lead", "start_s", "sex", "age")
 _NUMBERS = ("label", "predicted", "lower", "upper")
 
@@ -68,7 +69,7 @@ def predictions_table(
     units: pd.DataFrame, calibrated: Floats, task: Task, fold: int, rule: Calibration
 ) -> pd.DataFrame:
     answers = task.columns(calibrated, rule)
-    flags = {name: answers.pop(name) for name in ("uncertain", "confidence") if name in answers}
+    flags = {name: answers.pop(name) for name in _FLAGS if name in answers}
     return pd.DataFrame(
         {
             "recording": units["recording"].to_numpy(),

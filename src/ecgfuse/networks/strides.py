@@ -28,4 +28,5 @@ def _only_skips(layer: nn.Conv1d | nn.Conv2d) -> bool:
 
 
 def _skip(stride: tuple[int, ...], _: nn.Module, inputs: tuple[Tensor, ...]) -> Tensor:
-    return inputs[0][..., *(slice(None, None, step) for step in stride)]
+    whole = [slice(None)] * (inputs[0].ndim - len(stride))
+    return inputs[0][(*whole, *(slice(None, None, step) for step in stride))]
