@@ -15,7 +15,9 @@ from ecgfuse.parallel import map_shards
 
 
 def test_the_public_surface():
-    assert dir(ecgfuse) == ["EcgfuseError", "Recording", "load_model", "read", "render"]
+    classes = {"Classifier", "Embedder", "Regressor", "Recording", "EcgfuseError", "EcgfuseWarning"}
+    functions = {"interpret", "load_model", "measure", "read", "render", "simulate"}
+    assert set(dir(ecgfuse)) == classes | functions
     assert all(callable(getattr(ecgfuse, name)) for name in dir(ecgfuse))
 
 
@@ -65,7 +67,7 @@ def test_taking_rows_needs_little_more_memory_than_the_rows(side, tmp_path):
         store.create_rows(draft, "values", values.shape, np.uint8)[:] = values
     array, rows = store.open_array(tmp_path / "s.zarr", "values"), np.r_[7, 7, 3, 240:280, 0]
     tracemalloc.start()
-    found = store.take_rows(array, rows)
+    found = store.StoredRows(array)[rows]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     np.testing.assert_array_equal(found, values[rows])

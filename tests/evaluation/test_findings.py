@@ -57,7 +57,7 @@ def test_findings_agree_with_scikit_learn_on_the_known_targets():
 
 
 def test_intervals_of_findings_equal_a_plain_loop(monkeypatch):
-    monkeypatch.setattr(bootstrap, "RESAMPLES", 15)
+    monkeypatch.setattr("ecgfuse.evaluation.resampling.RESAMPLES", 15)
     targets, probabilities = cohort()
     table = findings(targets, probabilities, CLASSES, patients=np.arange(120) // 2)
     found, slow = bootstrap.intervals(outcomes_of(table, TASK), 3), []

@@ -102,7 +102,7 @@ def test_diagnosis_says_what_a_printed_page_or_one_lead_lacks(diagnosis):
     printed = ecg.signals.copy()
     printed[np.arange(12) != 1, 1250:] = np.nan
     found = diagnosis.predict(leads_of(ecg, *ecg.leads, signals=printed))
-    assert found.label == "unreadable" and "s of 12 leads at once" in found.reason
+    assert found.readable and any("less than the whole ECG" in each for each in found.warnings)
 
 
 @pytest.mark.parametrize(("record", "label"), [("JS00005", "AFIB"), ("JS00002", "sinus")])

@@ -50,4 +50,4 @@ def test_a_model_refuses_the_other_kind_of_input(study, tmp_path):
     status, (found,) = predict(signal, "--model", study.model)
     assert status == 1 and "reads pictures" in found["error"]
     status, (found,) = predict(study.folder / "0.png", "--model", "rhythm")
-    assert status == 1 and "is a picture" in found["error"]
+    assert status == 1 and "neither an ECG's grid nor its traces" in found["error"]
