@@ -1,6 +1,7 @@
 """Resample a picture so that its grid is square and its traces run from side to side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from PIL import Image
@@ -10,6 +11,7 @@ from ecgfuse.arrays import Floats, Images, Mask
 from ecgfuse.paper.lattice import Lattice, lattice_of, mesh_of
 from ecgfuse.paper.network import PX_PER_MM, look
 from ecgfuse.paper.rows import Points, UnreadablePageError
+from ecgfuse.paper.straight_grid import millimetre_steps, straightened
 
 SQUARE_PX = 5 * PX_PER_MM
 
@@ -18,6 +20,7 @@ _FIRST_PIXELS, _MOST_PIXELS = 1.3e6, 6e6
 _ZOOMS = (1, 0.82, 1.4, 0.55, 2.2, 0.33)
 _BEST_SQUARE_PX = (18, 24, 31)
 _MOST_SQUARES = 5500  # More than A3 paper has, so they would be the squares of 1 mm.
+_FAIR = 0.3  # The least quality with which the search for the grid may stop.
 _MARGIN_SQUARES = 4
 _USUAL_WIDTH_MM = 260
 _CUBIC = Image.Resampling.BICUBIC
@@ -42,11 +45,13 @@ def flatten(picture: Images) -> FlatPage:
     image = Image.fromarray(picture)
     first = min(np.sqrt(_FIRST_PIXELS / picture[..., 0].size), 1.4)
     views: list[_View] = []
+    steps = cache(lambda: millimetre_steps(image))
     for zoom in _ZOOMS:
         if first * zoom < 2:
-            views.append(_View.of(image, first * zoom))
+            view = _View.of(image, first * zoom)
+            views.append(view if view.quality > _FAIR else view.straightened(steps()))
         # The more sizes have been tried, the less is asked of the best.
-        if any(one.quality > max(0.7 / len(views), 0.3) and one.merit > 5 for one in views):
+        if any(one.quality > max(0.7 / len(views), _FAIR) and one.merit > 5 for one in views):
             break
     view = max(views, key=lambda view: view.merit)
     if not view.lattice or view.quality < 0.1:
@@ -79,6 +84,13 @@ class _View:
         zoom = min(zoom, np.sqrt(_MOST_PIXELS / (image.width * image.height)))
         crossings, ink = look("grid", np.asarray(_resized(image, zoom)))
         return cls(zoom, ink, lattice_of(crossings))
+
+    def straightened(self, steps: tuple[complex, complex] | None) -> "_View":
+        """Replace the lattice with a regular one, if it agrees with the picture's 1 mm `steps`."""
+        if not steps or not self.lattice:
+            return self
+        across, down = (self.zoom * step for step in steps)
+        return replace(self, lattice=straightened(self.lattice, across, down) or self.lattice)
 
     @property
     def quality(self) -> float:
