@@ -42,7 +42,7 @@ encoders:
   signal:
     kind: resnet1d
     weights: random
-    channels: [64, 96, 128]
+    channels: [48, 64, 96]
     kernel: 5
     recurrent: 64
     crop: 0.5
@@ -55,17 +55,17 @@ encoders:
     pooling: none
 
 training:
-  epochs: 20
+  epochs: 12
   batch_size: 64
   optimizer: adamw
   learning_rate: 0.006
   weight_decay: 0.1
   schedule: one-cycle
-  average_epochs: 3
-  augment: {gain: 0.15, stretch: 0.1, lead_dropout: 0.08, noise: 0.15, share: 0.5, shift: 0.04, contrast: 0.1}
+  average_epochs: 1
+  augment: {gain: 0.15, stretch: 0.1, lead_dropout: 0.08, noise: 0.15, share: 0.25, shift: 0.04, contrast: 0.1}
   auxiliary: [age, sex]
   auxiliary_weight: 0.05
-  top: {dropout: 0.3}
+  top: {dropout: 0.15}
 
 fusion:
   kind: vote
@@ -78,6 +78,7 @@ head:
 calibration:
   method: temperature
   error_rate: 0.02
+  min_positives: 5
 
 evaluate:
   unit: recording

@@ -77,6 +77,13 @@ def test_a_finding_without_validation_examples_is_left_as_it_is():
     )
 
 
+def test_a_finding_that_is_too_rare_for_a_threshold_is_never_answered():
+    logits, targets = findings(0, 50)
+    targets[:, 1] = np.arange(50) < 4
+    fitted = SEVERAL.calibrate(SEVERAL.link(logits), targets, CalibrationOptions(min_positives=5))
+    assert fitted.decide(np.ones(3))[:2].tolist() == [True, False]
+
+
 @pytest.mark.parametrize("fusion", ["concat", "stack"])
 @pytest.mark.parametrize("kind", [k for k, head in HEADS.items() if not head.trained_with_encoders])
 def test_every_classical_head_learns_findings(kind, fusion):

@@ -15,7 +15,10 @@ LOG_FLOOR = 1e-6
 # Thresholds lie on this grid, so that they survive being written as text.
 STEPS = 10**6
 NEVER_SURE = 1 + 1 / STEPS
-"""The threshold when not even the surest validation answers met the error rate."""
+"""The threshold when not even the surest validation answers met the error rate.
+
+No probability reaches it, so it is also the cutoff of a finding that is too rare to have one.
+"""
 
 
 class CalibrationOptions(Options):
@@ -36,6 +39,12 @@ class CalibrationOptions(Options):
         {},
         description="Multiply the named classes' calibrated odds, such as `{AFIB: 2}`, to miss "
         "fewer of them.",
+    )
+    min_positives: int = Field(
+        0,
+        ge=0,
+        description="With several findings: one that has fewer positive validation cases gets "
+        "no threshold. It keeps its probability, but is never among the labels.",
     )
     sensitivity: float | None = Field(
         None,

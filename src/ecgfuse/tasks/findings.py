@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ecgfuse.arrays import Floats, Indices, Mask, Values, library_of, precise
-from ecgfuse.tasks.calibration import LOG_FLOOR, STEPS, Calibration, CalibrationOptions
+from ecgfuse.tasks.calibration import LOG_FLOOR, NEVER_SURE, STEPS, Calibration, CalibrationOptions
 from ecgfuse.tasks.classification import Classification, ClassOutcomes
 from ecgfuse.tasks.metrics import Scores, macro
 from ecgfuse.tasks.single_label import focal
@@ -135,7 +135,10 @@ class Findings(Classification):
         slopes, offsets = zip(*lines, strict=True)
         calibrated = Platt(slopes=slopes, offsets=offsets, cutoffs=()).apply(outputs)
         columns = zip(calibrated.T, truth.T, known.T, strict=True)
-        cutoffs = tuple(_best_f1_cutoff(p[rows], y[rows]) for p, y, rows in columns)
+        cutoffs = tuple(
+            _best_f1_cutoff(p[rows], y[rows]) if y.sum() >= options.min_positives else NEVER_SURE
+            for p, y, rows in columns
+        )
         fitted = Platt(slopes=slopes, offsets=offsets, cutoffs=cutoffs)
         wrong = ((fitted.decide(calibrated) != truth) & known).sum(axis=1)
         right = 1 - wrong / np.maximum(known.sum(axis=1), 1)
