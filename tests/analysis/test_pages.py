@@ -109,6 +109,7 @@ def test_a_blend_is_embedded_at_every_alpha(study):
     assert len({each["features_share"] for each in maps}) == 9
 
 
+@pytest.mark.slow
 def test_the_analyses_repeat_their_bytes(study, monkeypatch):
     before = digests(study.folder, "data/analyses")
     monkeypatch.setattr(nstdb, "noise", white_noise)

@@ -151,6 +151,7 @@ def test_rates_and_units(study, model, lead, tmp_path):
     assert result["probabilities"] == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_slow_recording_is_warned_of_only_if_the_model_needs_more(model, lead, tmp_path):
     slow = recording(lead[::5], 100)
     assert model.predict(slow).warnings == []
@@ -176,6 +177,7 @@ def test_a_long_recording_has_a_timeline_that_does_not_depend_on_the_pieces(
         assert span.probabilities == pytest.approx(expected.probabilities, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_beat_model_gives_a_verdict_per_beat(lead, tmp_path):
     beats = run_study(tmp_path, TINY | {"dataset.limit": 24, "segment": {"kind": "beats"}})
     found = ecgfuse.load_model(beats.model).predict(recording(lead))

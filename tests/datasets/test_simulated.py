@@ -41,6 +41,7 @@ def test_rates_differ_between_classes_but_overlap(tmp_path):
     assert spread["AFIB"] > 3 * spread["SR"]
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_the_workers(ingest, monkeypatch):
     monkeypatch.setattr(stage, "_BLOCK_RECORDS", 4)
     alone = ingest(name="simulated", limit=10)
@@ -49,6 +50,7 @@ def test_the_bytes_do_not_depend_on_the_workers(ingest, monkeypatch):
     assert list(alone.traces["block"]) == [0] * 4 + [1] * 4 + [2] * 2
 
 
+@pytest.mark.slow
 def test_simulated_findings_occur_in_every_combination_and_show_in_the_signal(ingest):
     result = ingest(name="simulated", task="findings", limit=120)
     assert result.classes == ["AFIB", "inverted T", "wide QRS"]

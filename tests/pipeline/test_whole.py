@@ -155,6 +155,7 @@ def relabel(study, change):
     write_array(study.denoised, "targets", change(read_array(study.denoised, "targets")))
 
 
+@pytest.mark.slow
 def test_shuffled_labels_give_chance(tmp_path):
     changes = TINY | {"dataset.limit": 240, "split.folds": 3, "encoders.default.stage": 2}
     study = run_study(tmp_path, changes)
@@ -208,6 +209,7 @@ def test_the_outputs_have_their_promised_form(tmp_path):
     assert {"p_AFIB", "p_GSVT", "p_SB", "p_SR"} < set(table)
 
 
+@pytest.mark.slow
 def test_a_split_by_segment_is_marked_as_leaking(tmp_path, capsys):
     beats = {"segment": {"kind": "beats", "limit": 4}, "evaluate.unit": "segment"}
     run_study(tmp_path, TINY | beats | {"split.by": "segment", "dataset.limit": 24})

@@ -71,6 +71,7 @@ def test_the_worst_mistake_comes_first_with_its_own_view(study, page):
     assert first.count("<img") == 2
 
 
+@pytest.mark.slow
 def test_a_study_elsewhere_gives_the_same_bytes(tmp_path):
     files = []
     for name in "here", "there":
@@ -81,6 +82,7 @@ def test_a_study_elsewhere_gives_the_same_bytes(tmp_path):
     assert files[0] == files[1] and len(files[0]) == 10
 
 
+@pytest.mark.slow
 def test_a_leak_tops_the_page_of_a_flawless_model_on_beats(tmp_path):
     data = {"sex": "", "age": np.nan, "database": np.where(np.arange(120) // 4 % 3, "x", "y")}
     study, _ = scored_study(tmp_path, skill=9, length_s=1, unit="segment", data=data, by="segment")
@@ -92,6 +94,7 @@ def test_a_leak_tops_the_page_of_a_flawless_model_on_beats(tmp_path):
     assert "Learning curves" not in text and "Female" not in text
 
 
+@pytest.mark.slow
 def test_files_without_a_patient_are_not_called_new_patients(tmp_path):
     data = {"database": "custom", "patient": lambda table: table["recording"]}
     text = text_of(page_of(scored_study(tmp_path, data=data)[0]))
@@ -99,6 +102,7 @@ def test_files_without_a_patient_are_not_called_new_patients(tmp_path):
     assert "may not be new. No patient is named for 60 files" in text
 
 
+@pytest.mark.slow
 def test_own_patients_are_not_called_new_to_a_pretrained_model(tmp_path):
     study, _ = scored_study(tmp_path, data={"database": "custom"}, weights="diagnosis")
     text = text_of(page_of(study))
@@ -122,6 +126,7 @@ def test_the_browser_check_notices_a_bad_page(tmp_path):
     assert seen.requests == [(tmp_path / "absent.png").as_uri()]
 
 
+@pytest.mark.slow
 def test_a_pool_is_scored_by_database_and_names_the_one_without_patients(tmp_path):
     rows = np.arange(120)
     labels = np.where(rows >= 96, "?b;?c", np.array(list("abc"))[rows // 4 % 3])
