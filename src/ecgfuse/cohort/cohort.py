@@ -196,6 +196,9 @@ class RenderedRows:
     def shape(self) -> Shape:
         cohort, view = self.cohort, self.view
         count = len(cohort.segments) if view.all_leads else len(cohort)
+        if not cohort.kind.has_signal:
+            # `row_shape` would judge a length and a rate, and pictures have neither.
+            return count, *self[np.zeros(1, int)].shape[1:]
         return count, *view.row_shape(cohort.samples, cohort.rate_hz, cohort.leads)
 
     def __getitem__(self, rows: Indices) -> NDArray[Any]:
