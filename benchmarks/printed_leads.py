@@ -54,6 +54,7 @@ def main() -> None:
     options = DatasetOptions(name="ptbxl", task=predictor.card.task, subset=given.subset)
     records = select_records(options, Path()).labelled()[0][:: given.every]
     truth = np.array([[c in r.label.present for c in predictor.card.classes] for r in records])
+    scored = truth.any(axis=0)
     sources = [record.open() for record in records]
     print(f"| {len(records):,} records | Macro AUC | Unreadable |\n|---|--:|--:|")
     for name, (columns, strips, length_s) in PAGES.items():
@@ -65,7 +66,8 @@ def main() -> None:
             )
         # An unreadable record still counts, with the same probabilities as every other such one.
         unreadable = np.isnan(found).any(axis=1)
-        area = roc_auc_score(truth, np.where(unreadable[:, None], np.nanmean(found, axis=0), found))
+        filled = np.where(unreadable[:, None], np.nanmean(found, axis=0), found)
+        area = roc_auc_score(truth[:, scored], filled[:, scored])
         print(f"| {name} | {area:.3f} | {unreadable.mean():.1%} |", flush=True)
 
 

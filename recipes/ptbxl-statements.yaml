@@ -1,5 +1,5 @@
 # All 71 of PTB-XL's statements from 12 leads, on its official split. A network on the signal and a
-# small CNN on the median beats vote. These settings are a starting point: no score is measured yet.
+# small CNN on the median beats vote. This recipe makes the built-in model `statements`.
 version: 1
 seed: 0
 

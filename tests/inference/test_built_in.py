@@ -105,6 +105,19 @@ def test_diagnosis_says_what_a_printed_page_or_one_lead_lacks(diagnosis):
     assert found.readable and any("less than the whole ECG" in each for each in found.warnings)
 
 
+def test_statements_answers_in_words_and_its_card_lists_those_without_a_threshold(samples):
+    header = next(samples("chapman").rglob("JS00001.hea"))
+    found = ecgfuse.load_model("statements").predict(ecgfuse.read(header))
+    assert len(found.probabilities) == len(found.names) == 71
+    assert {"AFIB", "CRBBB"} <= set(found.labels)
+    table = run("predict", "--model", "statements", header).stdout
+    assert "right bundle branch block" in table and "WPW" not in table
+    (fold,) = json.loads((FOLDER / "statements" / "model.json").read_text())["folds"]
+    cutoffs = zip(found.probabilities, fold["calibration"]["cutoffs"], strict=True)
+    rare = [label for label, cutoff in cutoffs if cutoff > 1]
+    assert rare and all(f"`{label}`" in (FOLDER / "statements.md").read_text() for label in rare)
+
+
 @pytest.mark.parametrize(("record", "label"), [("JS00005", "AFIB"), ("JS00002", "sinus")])
 def test_rhythm_holds_at_any_rate_and_either_way_up(record, label, rhythm, samples):
     ecg = ecgfuse.read(next(samples("chapman").rglob(f"{record}.hea")))

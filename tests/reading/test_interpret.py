@@ -95,7 +95,8 @@ print({{"torch", "xgboost", "wfdb", "zarr"}} & set(sys.modules))"""
 def test_twelve_leads_run_every_model_and_a_printed_page_keeps_its_rhythm():
     signals = twelve_leads()
     whole = ecgfuse.interpret(ecgfuse.Recording(signals, 500, TWELVE_LEADS))
-    assert {"rhythm", "beats", "diagnosis"} <= set(whole.predictions) and whole.holter is None
+    assert {"rhythm", "beats", "diagnosis", "statements"} == set(whole.predictions)
+    assert whole.holter is None
     shown = np.arange(5000) // 1250 == np.arange(12)[:, None] // 3
     no_strip = ecgfuse.Recording(np.where(shown, signals, np.nan), 500, TWELVE_LEADS)
     shown[1] = True
@@ -135,6 +136,21 @@ def test_an_ecg_is_called_normal_only_if_nothing_else_is_amiss(labels, events, n
     intervals, survey = Intervals.outside(np.arange(10.0), []), SimpleNamespace(duration_s=10)
     lines = statements_of({"diagnosis": found}, Measurements(), events, [], intervals, survey)
     assert ("Normal ECG." in [each.text for each in lines]) == normal
+
+
+def test_a_finding_is_worded_by_its_odds_and_by_whether_the_models_agree():
+    def answer(**probabilities):
+        fields = {"uncertain": False, "warnings": [], "timeline": [], "labels": [*probabilities]}
+        return Prediction(label=next(iter(probabilities)), probabilities=probabilities, **fields)
+
+    def said(rhythm):
+        found = {"rhythm": rhythm, "statements": answer(AFIB=0.9, WPW=0.8, LVH=0.3, EL=0.05, SR=1)}
+        intervals, survey = Intervals.outside(np.arange(10.0), []), SimpleNamespace(duration_s=10)
+        lines = statements_of(found, Measurements(), [], [], intervals, survey)
+        return [each.text for each in lines[1:]]
+
+    assert said(answer(sinus=1)) == ["AFIB (uncertain).", "WPW.", "LVH (uncertain)."]
+    assert said(answer(AFIB=1)) == ["WPW.", "LVH (uncertain)."]
 
 
 def test_the_beats_of_a_real_holter_are_the_annotated_ones(samples):

@@ -43,6 +43,7 @@ ModelOption = Annotated[
 ]
 DEFAULT_MODEL = STUDY_MODEL
 
+_MOST_COLUMNS = 30
 _EPISODE_LINES = 20
 
 
@@ -136,12 +137,15 @@ def models(
 
 def _print_table(predictions: Sequence[tuple[str, Prediction]], card: "ModelCard") -> None:
     numeric, rows = card.task_kind.numeric, []
-    headings = ["value", "interval"] if numeric else ["label", *card.answer_classes]
+    # With too many classes for a column each, only those of the answer are listed, in words.
+    listed = len(card.answer_classes) > _MOST_COLUMNS
+    columns = () if listed else card.answer_classes
+    headings = ["value", "interval"] if numeric else ["label", *columns]
     for name, each in predictions:
         label = ";".join(each.labels) or ("no finding" if each.probabilities else each.label)
         if each.uncertain and each.readable:
             label += " (uncertain)"
-        details = [f"{p:.3f}" for p in each.probabilities.values()]
+        details = [f"{p:.3f}" for c, p in each.probabilities.items() if c in columns]
         if each.interval:
             details = ["{:.4g} to {:.4g}".format(*each.interval)]
         details = details or [""] * (len(headings) - 1)
@@ -149,12 +153,20 @@ def _print_table(predictions: Sequence[tuple[str, Prediction]], card: "ModelCard
         others: list[str] = [*dict.fromkeys(event.kind for event in each.events)]
         others += [f"{other} {when}" for other, when in other_episodes(each).items()]
         note = f"also {'; '.join(others)}" if others else ""
-        rows += [[name, label, *details, rate, note], *_timeline_rows(each)]
+        rows.append([name, label, *details, rate, note])
+        rows += _listed_rows(each) if listed else _timeline_rows(each)
     if rows:
         print_columns(["file", *headings, "" if card.pictures else "bpm"], rows)
     for name, each in predictions:
         for warning in each.warnings:
             warn(f"{name}: {warning}")
+
+
+def _listed_rows(prediction: Prediction) -> list[list[str]]:
+    return [
+        ["", f"  {prediction.probabilities[label]:.3f}  {prediction.name_of(label)}"]
+        for label in prediction.labels
+    ]
 
 
 def _timeline_rows(prediction: Prediction) -> list[list[str]]:

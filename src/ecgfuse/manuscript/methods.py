@@ -221,6 +221,9 @@ def _calibration(params: Params, results: Results, references: References) -> It
             "A finding was reported at the threshold with the best F1 on validation data, or at "
             "0.5 if those data did not hold it both present and absent."
         )
+        if options.min_positives:
+            cases = counted(options.min_positives, "validation case")
+            yield f"The exception was a finding with fewer than {cases}, which was never reported."
     elif task.positive is None:
         yield "The answer was the most probable class."
     elif results.target is None:

@@ -22,7 +22,7 @@ from ecgfuse.reading.result import Reading, Statement
 from ecgfuse.reading.statements import statements_of
 from ecgfuse.recording import Recording
 
-MODELS = ("rhythm", "beats", "diagnosis")
+MODELS = ("rhythm", "beats", "diagnosis", "statements")
 """The built-in models that are run on any recording that has their leads and is long enough."""
 
 Progress = Callable[[float], None]

@@ -16,8 +16,11 @@ _SINUS_BRADYCARDIA_BPM = 60
 # Each is a little beyond the textbook's limit, to allow for the error of measuring.
 _LONG_PR_MS, _WIDE_QRS_MS, _LONG_QTC_MS = 220, 125, 480
 _NORMAL = "NORM"
+# A rare finding may have a very low threshold, so a model can answer it against the odds.
+_WORTH_SAYING, _LIKELY = 0.25, 0.5
 # A model of 12 leads may name the rhythm too, which the model `rhythm` has done already.
-_RHYTHMS = {"SR", "SBRAD", "STACH"}
+_RHYTHMS = {"SR", "SBRAD", "STACH", "SARRH"}
+_FIBRILLATION = {"AFIB", "AFLT"}
 _ECTOPIC = {"V": "ventricular", "S": "supraventricular"}
 
 
@@ -109,12 +112,17 @@ def _findings(predictions: Mapping[str, Prediction], plain: bool) -> Iterator[st
     answered = [each for each in models if each.readable]
     if models and not answered:
         yield f"the 12 leads cannot be read for findings: {models[0].reason}"
+    rhythm = predictions.get("rhythm")
+    said = {_NORMAL, *_RHYTHMS, *(["AFIB"] if rhythm and rhythm.label == "AFIB" else [])}
     found: dict[str, bool] = {}
     for each in answered:
         for label in each.labels:
-            if label != _NORMAL and label not in _RHYTHMS:
+            probability = each.probabilities.get(label, 1)
+            if label not in said and probability >= _WORTH_SAYING:
                 name = each.name_of(label)
-                found[name] = found.get(name, True) and each.uncertain
+                disputed = label in _FIBRILLATION and rhythm is not None and rhythm.label == "sinus"
+                uncertain = each.uncertain or disputed or probability < _LIKELY
+                found[name] = found.get(name, True) and uncertain
     for name, uncertain in found.items():
         yield f"{name} (uncertain)" if uncertain else name
     if answered and not found:

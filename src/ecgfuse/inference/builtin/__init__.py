@@ -14,6 +14,7 @@ BUILT_IN = {
     "rhythm": "Atrial fibrillation, sinus or another rhythm, from any one lead of 9 s or more",
     "beats": "Normal, supraventricular or ventricular, for each beat of any one lead",
     "diagnosis": "Normal, infarction, ST/T change, conduction or hypertrophy, from 12 leads",
+    "statements": "The 71 statements of PTB-XL, such as each block and infarct, from 12 leads",
 }
 FOLDER = Path(__file__).parent
 STUDY_MODEL = Path("models/model")
