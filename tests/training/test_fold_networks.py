@@ -115,7 +115,7 @@ def test_an_encoder_starts_from_a_saved_model(joint, tmp_path, capsys):
         load_file(study.encoders / "renamed" / "frozen.safetensors"),
         load_file(joint.encoders / "signal" / "fold0-all.safetensors"),
     )
-    assert "was trained on simulated, as this study is" in capsys.readouterr().err
+    assert "was trained on simulated, so it may have seen these patients" in capsys.readouterr().err
     for change, message in [
         ({"encoders.default.channels": [4, 8]}, r"is \[4, 4, 7\] there and \[8, 4, 7\] here"),
         ({"encoders.default": {"kind": "lstm", "weights": str(joint.model)}}, "no one view"),
