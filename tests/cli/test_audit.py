@@ -133,6 +133,7 @@ def test_what_cannot_be_audited_is_refused(command):
         ({"features@beat"}, None, ["encode"]),
         ({"render@beat"}, None, ["prepare", "encode"]),
         ({"ingest"}, None, ["prepare", "encode"]),
+        (set(), "data/fingerprints/ingest.json", ["prepare", "encode"]),
         (set(), "data/fingerprints/render.json", ["prepare", "encode"]),
         (set(), "data/fingerprints/encoders.json", ["encode"]),
     ],
@@ -167,7 +168,7 @@ def test_dvc_tells_which_stages_are_unchanged(tmp_path):
     assert _unchanged_stages(folder) == set()
     shell(folder, "dvc", "repro", "render@binary")
     assert _unchanged_stages(folder) == CUTTING | {"render@binary"}
-    edits = {"views.binary.size": 16, "seed": 1, "segment.zscore": False, "segment.limit": 3}
+    edits = {"views.binary.size": 16, "segment.zscore": False, "segment.limit": 3}
     write_params(folder, changed(recipe("demo", changes), edits))
     shell(folder, "dvc", "freeze", "segment")
-    assert _unchanged_stages(folder) == {"download", "denoise"}
+    assert _unchanged_stages(folder) == {"download", "ingest", "denoise"}
