@@ -8,7 +8,8 @@ from studies import RHYTHM, study_of
 
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.networks import device
-from ecgfuse.pipeline import encoders, features
+from ecgfuse.pipeline import encoders, features, split
+from ecgfuse.training.features import ViewEncoder
 from ecgfuse.workflows import in_process
 
 
@@ -77,9 +78,16 @@ def test_features_come_from_one_thread_off_the_cpu(tmp_path, monkeypatch):
     monkeypatch.setattr("ecgfuse.store._SHARD_ROWS", 16)
     study, threads = study_of(tmp_path, RHYTHM | {"dataset.limit": 40}), []
     in_process.prepare(study)
+    split.run(study)
     encoders.run(study)
     monkeypatch.setenv("ECGFUSE_WORKERS", "2")
-    monkeypatch.setattr(features, "pick_device", lambda: torch.device("mps"))
-    monkeypatch.setattr(features, "_encode_shard", lambda *_: threads.append(threading.get_ident()))
+    encode = ViewEncoder.__getitem__
+
+    def noting_the_thread(self, rows):
+        threads.append(threading.get_ident())
+        return encode(self, rows)
+
+    monkeypatch.setattr(ViewEncoder, "on_gpu", True)
+    monkeypatch.setattr(ViewEncoder, "__getitem__", noting_the_thread)
     features.run(study, "rhythm")
-    assert threads == [threading.get_ident()] * 3
+    assert len(threads) > 1 and set(threads) == {threading.get_ident()}
