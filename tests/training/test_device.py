@@ -1,6 +1,7 @@
 """The choice of device, with stand-ins for the GPUs."""
 
 import threading
+from functools import partial
 
 import pytest
 import torch
@@ -9,6 +10,7 @@ from studies import RHYTHM, study_of
 from ecgfuse.errors import EcgfuseError
 from ecgfuse.networks import device
 from ecgfuse.pipeline import encoders, features, split
+from ecgfuse.store import create_rows
 from ecgfuse.training.features import ViewEncoder
 from ecgfuse.workflows import in_process
 
@@ -75,7 +77,7 @@ def test_mps_does_without_channels_last():
 
 @pytest.mark.slow
 def test_features_come_from_one_thread_off_the_cpu(tmp_path, monkeypatch):
-    monkeypatch.setattr("ecgfuse.store._SHARD_ROWS", 16)
+    monkeypatch.setattr("ecgfuse.study.rows.create_rows", partial(create_rows, most_rows=16))
     study, threads = study_of(tmp_path, RHYTHM | {"dataset.limit": 40}), []
     in_process.prepare(study)
     split.run(study)
